@@ -1,0 +1,78 @@
+"""The golden reference: the paper's semantics in plain Python, with no thought for speed.
+
+The fast engine and the hardware are both held to it, event for event.
+"""
+
+import heapq
+import struct
+import zlib
+from collections import defaultdict
+from typing import NamedTuple
+
+from .fsm import SILENT, counter
+from .network import HOLD, Network
+
+
+class Event(NamedTuple):
+    """What a tick emits."""
+
+    time: int
+    unit: int
+    stream: int
+    port: int
+
+
+class Reference:
+    """One network, advanced a tick at a time."""
+
+    def __init__(self, network: Network) -> None:
+        self.fsm = [unit.fsm for unit in network.units]
+        self.state = [unit.start for unit in network.units]
+        self.value = [unit.fsm.output[unit.start] for unit in network.units]
+        self.latch = {u: self.value[u] for u, unit in enumerate(network.units) if unit.hold}
+        self.signature = 0
+
+        self.routes = defaultdict(list)
+        for source, port, target, input_, stream in network.routes.tolist():
+            self.routes[source, stream, port].append((target, input_))
+
+        self.owner = network.oscillators[["unit", "stream"]].tolist()
+        self.period = network.oscillators["period"].tolist()
+        # Ordered by time, then by oscillator number: ties go in file order.
+        self.due = sorted((t, o) for o, t in enumerate(network.oscillators["phase"].tolist()))
+
+    def step(self) -> Event | None:
+        """Handle the next tick."""
+        time, oscillator = self.due[0]
+        heapq.heapreplace(self.due, (time + self.period[oscillator], oscillator))
+        return self.tick(time, oscillator)
+
+    def tick(self, time: int, oscillator: int) -> Event | None:
+        """Fig. 1a: the owner's state picks the port on which the oscillator's tick leaves."""
+        unit, stream = self.owner[oscillator]
+        port = self.fsm[unit].output[self.state[unit]]
+        if stream == HOLD:
+            self.latch[unit] = port
+            return None
+        port = self.latch.get(unit, port)
+        return None if port == SILENT else self.emit(time, oscillator, port)
+
+    def emit(self, time: int, oscillator: int, port: int) -> Event:
+        """Deliver an event along all its routes, in file order."""
+        unit, stream = self.owner[oscillator]
+        for target, input_ in self.routes[unit, stream, port]:
+            self.state[target] = self.fsm[target].next[self.state[target]][input_]
+        self.value[unit] = port
+        record = struct.pack("<II", time % 2**32, oscillator << 8 | port)
+        self.signature = zlib.crc32(record, self.signature)
+        return Event(time, unit, stream, port)
+
+    def run(self, ticks: int) -> list[Event]:
+        """The events of the next `ticks` ticks."""
+        return [event for _ in range(ticks) if (event := self.step())]
+
+    def set_depth(self, unit: int, depth: int) -> None:
+        """Resize a counter about its threshold, so that its output stays."""
+        above = self.state[unit] - self.fsm[unit].states // 2
+        self.fsm[unit] = counter(depth)
+        self.state[unit] = min(max(depth + above, 0), 2 * depth - 1)

@@ -1,0 +1,1 @@
+"""A chip that samples without a random number generator."""

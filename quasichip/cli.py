@@ -1,0 +1,91 @@
+"""The `quasichip` command: finds the subcommand, and turns errors into exit codes."""
+
+import argparse
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from .model.errors import CheckError, InputError, QuasichipError, QuasichipWarning
+
+COMMANDS = {
+    "wta": "run the paper's winner-take-all experiment and check it",
+    "run": "run a network file and write its events",
+    "sample": "sample an RBM, Ising model or Markov network",
+    "maxcut": "look for the maximum cut of a graph",
+    "paper": "reproduce every result of the paper, with a report",
+    "verilog": "write the chip as one Verilog file",
+    "bitstream": "build the chip for an FPGA board",
+    "rings": "measure the frequencies of a chip's ring oscillators",
+    "spice": "draw a die from a transistor-level Monte Carlo",
+    "asic": "report area and critical path in 180 nm cells",
+    "bench": "measure speed, beside peers",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"quasichip {version('quasichip')}")
+        parser.exit()
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="quasichip", description="A chip that samples without a random number generator."
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # Abbreviated flags would turn every new flag into a breaking change.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in argv[:1]:
+            module = import_module(f"{__package__}.commands.{name}")
+            module.configure(command)
+            command.set_defaults(main=module.main)
+    return parser.parse_args(argv)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"quasichip: warning: {message}", file=sys.stderr)
+
+
+def _fail(message: object, code: int) -> int:
+    print(f"quasichip: error: {message}", file=sys.stderr)
+    return code
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit 0 on success, 1 on a failed check, 2 on bad input and 3 when a tool fails."""
+    # Being told to end unwinds like Ctrl-C, which stops simulators and removes drafts.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", QuasichipWarning)
+            warnings.showwarning = _show_warning
+            args = _parse(sys.argv[1:] if argv is None else argv)
+            return int(args.main(args))
+    except InputError as error:
+        return _fail(error, 2)
+    except CheckError as error:
+        return _fail(error, 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except (QuasichipError, OSError) as error:
+        return _fail(error, 3)
+    except MemoryError:
+        return _fail("out of memory", 3)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 128 + signal.SIGINT)
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,59 @@
+"""Flags that several commands share. Nothing heavy is imported here, so `--help` is instant."""
+
+import argparse
+from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..sim.sweep import Workers
+
+
+def integer(low: int, high: int = 2**62) -> Callable[[str], int]:
+    """An argument type for whole numbers in a range; `1e6` and `1_000_000` are understood."""
+
+    def parse(text: str) -> int:
+        try:
+            number = Decimal(text)
+            if low <= number <= high and number == int(number):
+                return int(number)
+        except InvalidOperation:
+            pass
+        span = f"of at least {low}" if high == 2**62 else f"from {low} to {high}"
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number {span}")
+
+    return parse
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    """Add `--seed`."""
+    parser.add_argument("--seed", type=integer(0), default=0, help="picks the die (default: 0)")
+
+
+def add_backend(parser: argparse.ArgumentParser) -> None:
+    """Add `--backend`."""
+    parser.add_argument(
+        "--backend",
+        default="model",
+        help="model (the default), verilator, icarus, native or serial:PORT",
+    )
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say where a sweep runs."""
+    group = parser.add_argument_group("parallel work")
+    group.add_argument(
+        "--workers", type=integer(1, 1024), metavar="N", help="local processes (default: all cores)"
+    )
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    group.add_argument(
+        "--resume", type=Path, metavar="DIR", help="keep finished parts here, and reuse them"
+    )
+
+
+def workers(args: argparse.Namespace) -> "Workers":
+    """What the flags of `add_workers` ask for."""
+    from ..sim.sweep import Workers
+
+    return Workers(count=args.workers, scheduler=args.scheduler, resume=args.resume)

@@ -1,0 +1,1 @@
+"""The hardware, in Amaranth. Imports nothing else of quasichip."""

@@ -1,0 +1,1 @@
+"""Simulators, back ends, experiments and plots."""

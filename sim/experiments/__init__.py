@@ -1,0 +1,1 @@
+"""Experiments, each written once against the back-end interface."""

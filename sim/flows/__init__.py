@@ -1,0 +1,1 @@
+"""Tool flows: bitstreams, standard cells and SPICE."""

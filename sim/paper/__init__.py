@@ -1,0 +1,1 @@
+"""The paper's result panels and the report on its claims."""

@@ -1,0 +1,45 @@
+"""Progress on standard error: a bar on a terminal, an occasional line in a log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+QUIET_SECONDS = 1.0
+LOG_SECONDS = 10.0
+
+
+@contextmanager
+def progress(label: str | None, total: int) -> Iterator[Callable[[int], object]]:
+    """Yield a function to call with each amount of work done. With no `label`, show nothing."""
+    if label is None or sys.stderr.isatty():
+        with tqdm(
+            desc=label,
+            total=total,
+            unit="",
+            unit_scale=total > 10_000,
+            delay=QUIET_SECONDS,
+            leave=False,
+            disable=label is None,
+        ) as bar:
+            yield bar.update
+        return
+
+    start = time.monotonic()
+    done, due = 0, start + QUIET_SECONDS
+
+    def advance(amount: int) -> None:
+        nonlocal done, due
+        done += amount
+        if (now := time.monotonic()) >= due:
+            due = now + LOG_SECONDS
+            note(f"{label}: {done:,} of {total:,} after {now - start:.0f} s")
+
+    yield advance
+
+
+def note(message: str) -> None:
+    """Say what is about to take a while."""
+    tqdm.write(message, file=sys.stderr)

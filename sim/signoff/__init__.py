@@ -1,0 +1,1 @@
+"""Sign-off: formal proofs, coverage, mutation and soak runs."""

@@ -1,0 +1,1 @@
+"""cocotb benches, with their drivers, monitors and scoreboard."""
