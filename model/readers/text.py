@@ -1,0 +1,107 @@
+"""From a user's file to text and numbers. Every reader starts here."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..errors import InputError
+from ..output import PathLike
+
+MAX_BYTES = 2**28
+
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"\xfd7zXZ", b"\xd0\xcf\x11\xe0")
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?")
+_SPELLINGS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}dD", "--ee")
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` before the message of any `InputError` raised in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def shown(value: object) -> str:
+    """A value from a file, fit for a message: on one line, and short."""
+    text = repr(value)
+    return text if len(text) <= 40 else f"{text[:37]}..."
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The whole of a file or pipe that is neither empty nor larger than `MAX_BYTES`."""
+    try:
+        with open(path, "rb") as file:
+            too_big = file.seekable() and file.seek(0, 2) > MAX_BYTES
+            if file.seekable():
+                file.seek(0)
+            data = b"" if too_big else file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}") from None
+    if too_big or len(data) > MAX_BYTES:
+        raise InputError(f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
+    if not data:
+        raise InputError("the file is empty")
+    return data
+
+
+def encoding(data: bytes) -> str:
+    """The Unicode encoding that `data` is in, or else "cp1252", the commonest code page."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    # In UTF-16, every other byte of digits and Latin letters is zero.
+    even, odd = data[0:4096:2], data[1:4096:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """Text with no byte-order mark and with plain line feeds."""
+    if data.startswith(_PACKED):
+        raise InputError("this is an archive or a workbook: unpack it, or save it as text")
+    name = encoding(data)
+    try:
+        if name == "cp1252":
+            # Other code pages use the five bytes that this one leaves out.
+            text = data.removeprefix(codecs.BOM_UTF8).decode(name, "replace")
+        else:
+            text = data.decode(name)
+    except UnicodeDecodeError as error:
+        raise InputError(f"byte {error.start}: the {name} text is damaged or cut off") from None
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if (position := text.find("\0")) >= 0:
+        line = text.count("\n", 0, position) + 1
+        raise InputError(f"line {line}: a zero byte, so the file is damaged or is not text")
+    return text
+
+
+def number(word: str) -> float:
+    """A finite number in any usual spelling: `1`, `+1.`, `.5`, `1E-3`, Fortran's `1D-3`."""
+    try:
+        value = float(word)
+    except ValueError:
+        plain = word.translate(_SPELLINGS)
+        if not _NUMBER.fullmatch(plain):
+            raise InputError(f"{shown(word)} is not a number") from None
+        value = float(plain)
+    if not math.isfinite(value):
+        raise InputError(f"{shown(word)} is not a finite number")
+    return value
