@@ -1,0 +1,186 @@
+"""The fast model: the `model` back end, equal to the golden reference event for event."""
+
+import zlib
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .backend import EVENT, FOREVER, Backend, Events, EventSink, Ints, _integers, _one_each
+from .checks import whole
+from .delivery import NO_EVENT, deliver, pack_events
+from .die import MAX_SEED
+from .errors import InputError
+from .fsm import SILENT
+from .layout import Layout
+from .network import HOLD, Network
+from .ticks import BLOCK, Numbers, PeriodicTicks, PoissonTicks, TickOrder
+
+_NONE = np.empty(0, np.int64)
+_NO_SAMPLES = np.empty((0, 0), np.int8)
+_DELIVERIES_PER_CALL = 1 << 26
+"""Compiled code does not see Ctrl-C, so it returns to Python at least this often."""
+
+
+class Engine(Backend):
+    """Runs a network of any size in compiled code.
+
+    `signature=False` saves the time that the CRC takes. With `poisson_seed`, each oscillator
+    ticks as a Poisson train of its own mean rate, which no chip can do.
+    """
+
+    def __init__(self, *, signature: bool = True, poisson_seed: int | None = None) -> None:
+        self._signed = signature
+        self._seed = None if poisson_seed is None else whole("seed", poisson_seed, 0, MAX_SEED)
+        self._time = self._ticks = self._signature = 0
+        self._fired = np.empty(BLOCK, np.uint32)
+        self._records = np.empty(2 * BLOCK, np.uint32)
+
+    @property
+    def time(self) -> int:
+        return self._time
+
+    @property
+    def ticks(self) -> int:
+        return self._ticks
+
+    @property
+    def signature(self) -> int:
+        if not self._signed:
+            raise InputError("this engine keeps no signature: it was made with signature=False")
+        return self._signature
+
+    def replay(
+        self,
+        times: ArrayLike,
+        oscillators: ArrayLike,
+        ports: ArrayLike | None = None,
+        sink: EventSink | None = None,
+    ) -> None:
+        """Handle ticks in the given order, in place of those that the periods would give.
+
+        A port of 0 or more marks an event from outside, sent in that oscillator's name: it is
+        delivered, counted and signed, but is no tick. -1 marks an ordinary tick.
+        """
+        streams = self.network.oscillators["stream"]
+        numbers = _integers("oscillator", oscillators, 0, len(streams) - 1).reshape(-1)
+        when = _one_each("time", times, 0, FOREVER, len(numbers))
+        last = self.network.ports - 1
+        forced = _one_each("port", SILENT if ports is None else ports, SILENT, last, len(numbers))
+        for number in numbers[(forced != SILENT) & (streams[numbers] == HOLD)][:1]:
+            raise InputError(f"oscillator {number} is a hold, so no event can come in its name")
+        for start in range(0, len(numbers), self._most):
+            part = slice(start, start + self._most)
+            self._handle(when[part], numbers[part].astype(np.uint32), forced=forced[part])
+            self._count(when[part][forced[part] == SILENT])
+            self._report(when[part], sink)
+
+    def _load(self, network: Network) -> None:
+        self._layout = layout = Layout(network)
+        self._tally = np.zeros(len(layout.outcomes), np.int64)
+        self._machine = (
+            *(self._fired, self._tally, layout.stride, layout.cells, layout.tops, layout.sources),
+            *(layout.outputs, layout.successors, layout.outcomes, layout.rows, layout.words),
+            layout.steps,
+        )
+        fan_out = int(np.bincount(network.routes["source"]).max(initial=1))
+        self._most = min(BLOCK, _DELIVERIES_PER_CALL // fan_out + 1)
+        periods, phases = network.oscillators["period"], network.oscillators["phase"]
+        self._order: TickOrder = (
+            PeriodicTicks(periods, phases)
+            if self._seed is None
+            else PoissonTicks(periods, self._seed)
+        )
+        self._time = self._ticks = self._signature = 0
+
+    def _run(self, ticks: int, until: int, sink: EventSink | None) -> None:
+        for times, numbers in self._order.take(ticks, until, most=self._most):
+            self._handle(times, numbers)
+            self._count(times)
+            self._report(times, sink)
+
+    def _sample(self, units: Ints, stops: Ints, by_time: bool) -> NDArray[np.int8]:
+        samples = np.empty((len(stops), len(units)), np.int8)
+        if not len(stops):
+            return samples
+        watched = self._layout.value[units]
+        last = int(stops[-1])
+        extent = (FOREVER, last) if by_time else (last - self._ticks, FOREVER)
+        done = 0
+        for times, numbers in self._order.take(*extent, most=self._most):
+            if by_time:
+                end = int(stops.searchsorted(times[-1], "right"))
+                within = times.searchsorted(stops[done:end])
+            else:
+                end = int(stops.searchsorted(self._ticks + len(times)))
+                within = stops[done:end] - self._ticks
+            self._handle(times, numbers, stops=within, watched=watched, samples=samples[done:end])
+            self._count(times)
+            done = end
+        samples[done:] = self._values(units)
+        return samples
+
+    def _handle(
+        self,
+        times: Ints,
+        numbers: Numbers,
+        *,
+        forced: Ints = _NONE,
+        stops: Ints = _NONE,
+        watched: Ints = _NONE,
+        samples: NDArray[np.int8] = _NO_SAMPLES,
+    ) -> None:
+        deliver(numbers, forced, stops, watched, samples, *self._machine)
+        if self._signed:
+            size = pack_events(times, self._fired, self._records)
+            self._signature = zlib.crc32(self._records[:size].data, self._signature)
+
+    def _count(self, times: Ints) -> None:
+        if len(times):
+            self._ticks += len(times)
+            self._time = int(times[-1])
+
+    def _report(self, times: Ints, sink: EventSink | None) -> None:
+        if sink is not None and len(events := self._events(times)):
+            sink(events)
+
+    def _events(self, times: Ints) -> Events:
+        """The events of the block that was handled last."""
+        tags = self._fired[: len(times)]
+        emitted = tags != NO_EVENT
+        tags = tags[emitted]
+        numbers = (tags >> 8).astype(np.intp)
+        events = np.empty(len(tags), EVENT)
+        events["time"], events["port"] = times[emitted], tags & 0xFF
+        for key in ("unit", "stream"):
+            events[key] = self.network.oscillators[key][numbers]
+        return events
+
+    def _states(self, units: Ints) -> Ints:
+        layout = self._layout
+        return layout.cells[layout.state[units]] + layout.depths[units]
+
+    def _values(self, units: Ints) -> NDArray[np.int8]:
+        return self._layout.cells[self._layout.value[units]].astype(np.int8)
+
+    def _counts(self, units: Ints) -> Ints:
+        network = self.network
+        events = self._tally.reshape(-1, self._layout.stride)[:, 1:]
+        events = events * (network.oscillators["stream"] != HOLD)[:, None]
+        running = np.zeros((len(events) + 1, network.ports), np.int64)
+        events.cumsum(axis=0, out=running[1:])
+        edges = np.append(network.first_oscillator, len(events))
+        return running[edges[units + 1]] - running[edges[units]]
+
+    def _set_states(self, units: Ints, states: Ints) -> None:
+        layout = self._layout
+        layout.cells[layout.state[units]] = states - layout.depths[units]
+
+    def _set_depths(self, units: Ints, depths: Ints) -> None:
+        layout = self._layout
+        cells = layout.state[units]
+        layout.depths[units], layout.tops[cells] = depths, depths - 1
+        layout.cells[cells] = layout.cells[cells].clip(-depths, depths - 1)
+
+    def _set_periods(self, oscillators: Ints, periods: Ints) -> None:
+        if len(oscillators):
+            self._order.retune(oscillators, periods)
