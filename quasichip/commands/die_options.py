@@ -1,0 +1,59 @@
+"""The flags that choose a die. Nothing heavy is imported here, so `--help` is instant."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .options import add_seed
+
+if TYPE_CHECKING:
+    from ..model.die import Die
+
+
+def add_die(parser: argparse.ArgumentParser) -> None:
+    """Add `--seed`, `--mismatch` and `--frequencies`."""
+    add_seed(parser)
+    group = parser.add_argument_group("the die (default: frequencies uniform in 40-50 Hz)")
+    choice = group.add_mutually_exclusive_group()
+    choice.add_argument(
+        "--mismatch",
+        type=_fraction,
+        metavar="X",
+        help="five-stage rings near 45 Hz whose stage delays deviate by X, such as 0.1 or 10%%",
+    )
+    choice.add_argument(
+        "--frequencies", type=Path, metavar="FILE.csv", help="measured frequencies, in Hz"
+    )
+
+
+def die(args: argparse.Namespace, *, number: int = 0, oscillators: int = 2048) -> "Die":
+    """The die that the flags ask for or, by `number`, another of its kind.
+
+    A file gives as many oscillators as it lists: die 0 has them in its order, the others shuffled.
+    """
+    import numpy as np
+
+    from ..model.die import Die
+    from ..model.errors import InputError
+
+    rng = np.random.default_rng([args.seed, number])
+    seed = int(rng.integers(2**62)) if number else args.seed
+    if args.mismatch is not None:
+        return Die.ring(seed, mismatch=args.mismatch, oscillators=oscillators)
+    if args.frequencies is None:
+        return Die.uniform(seed, oscillators=oscillators)
+
+    from ..model.readers.frequencies import read_frequencies
+
+    hz = read_frequencies(args.frequencies)
+    try:
+        return Die.from_frequencies(rng.permutation(hz) if number else hz, seed=seed)
+    except InputError as error:
+        raise InputError(f"{args.frequencies}: {error}") from None
+
+
+def _fraction(text: str) -> float:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.1 or 10%") from None
