@@ -1,7 +1,6 @@
-"""From a user's file to text and numbers. Every reader starts here."""
+"""From a user's file to text. Every reader starts here."""
 
 import codecs
-import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +9,8 @@ from ..errors import InputError
 from ..output import PathLike
 
 MAX_BYTES = 2**28
+MAX_TABLE_CHARACTERS = 2**26
+"""Text that is split into words takes many times its size in memory."""
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -18,9 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_COMMENT = re.compile(r"[#%]|//|^\s*c(?:\s|$)")
 _PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"\xfd7zXZ", b"\xd0\xcf\x11\xe0")
-_NUMBER = re.compile(r"[+-]?(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?")
-_SPELLINGS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}dD", "--ee")
 
 
 @contextmanager
@@ -93,15 +93,23 @@ def decode(data: bytes) -> str:
     return text
 
 
-def number(word: str) -> float:
-    """A finite number in any usual spelling: `1`, `+1.`, `.5`, `1E-3`, Fortran's `1D-3`."""
-    try:
-        value = float(word)
-    except ValueError:
-        plain = word.translate(_SPELLINGS)
-        if not _NUMBER.fullmatch(plain):
-            raise InputError(f"{shown(word)} is not a number") from None
-        value = float(plain)
-    if not math.isfinite(value):
-        raise InputError(f"{shown(word)} is not a finite number")
-    return value
+def lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, with its number."""
+    if len(text) > MAX_TABLE_CHARACTERS:
+        raise InputError(f"the text is longer than the limit of {MAX_TABLE_CHARACTERS >> 20} MiB")
+    return ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip())
+
+
+def rows(text: str) -> Iterator[tuple[int, list[str]]]:
+    """The words of each line that has any besides its comment, with the line's number.
+
+    Commas part words only where nothing else does, so that `1 2 0,5` keeps its decimal comma.
+    """
+    for number, line in lines(text):
+        if comment := _COMMENT.search(line):
+            line = line[: comment.start()]
+        words = line.replace(";", " ").replace('"', " ").split()
+        if words and (len(words) == 1 or words[0].endswith(",") or "," in words):
+            words = " ".join(words).replace(",", " ").split()
+        if words:
+            yield number, words

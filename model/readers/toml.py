@@ -1,12 +1,14 @@
 """TOML tables that check their own keys and know their line in the file."""
 
 import re
-import tomllib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
+
+# The standard tomllib is the same parser uncompiled, and takes more than twice as long.
+import tomli
 
 from ..checks import whole
 from ..errors import InputError
@@ -16,8 +18,8 @@ from .text import shown
 def parse(text: str) -> dict[str, Any]:
     """The document's top-level table."""
     try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+        return tomli.loads(text)
+    except tomli.TOMLDecodeError as error:
         cause, _, place = str(error).rpartition(" (at ")
         raise InputError(f"{place.rstrip(')')}: not valid TOML: {cause[:200]}") from None
     except (RecursionError, ValueError):
@@ -36,6 +38,8 @@ def unknown(kind: str, word: str, choices: Collection[str]) -> InputError:
 
 def integer(what: str, value: object, low: int, high: int) -> int:
     """A whole number in a range, which may be spelled `1e6` or `3.0`."""
+    if type(value) is int and low <= value <= high:
+        return value
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
         value = int(value)
     if type(value) is not int:
