@@ -31,9 +31,10 @@ def warn_of_related_periods(network: Network) -> None:
         return
     *ends, a, b = pairs[0]
     first, second = (network.units[unit].name for unit in oscillators["unit"][ends])
+    ratio = "equal" if a == b else f"as {a} to {b}"
     warnings.warn(
         f"{involved} of {len(oscillators)} oscillators have equal or simply related periods "
-        f"(those of {first!r} and {second!r} are as {a}:{b}), so their order of ticks repeats "
+        f"(those of {first!r} and {second!r} are {ratio}), so their order of ticks repeats "
         "and does not look random",
         QuasichipWarning,
         stacklevel=2,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .checks import whole
-from .die import MAX_SEED, Die
+from .die import Die, _generator
 from .die_checks import require_oscillators
 from .errors import InputError
 from .fsm import FSM, SILENT, START, STOP, counter
@@ -23,7 +23,7 @@ Floats = NDArray[np.float64]
 
 def random_task(seed: int = 0, *, patterns: int = 100) -> tuple[Bits, Bits]:
     """Random weights, a row for each pattern unit, and inputs, a row for each pattern."""
-    rng = np.random.default_rng([whole("seed", seed, 0, MAX_SEED), *b"winner-take-all"])
+    rng = _generator(seed, "winner-take-all")
     rows = PATTERN_UNITS + whole("patterns", patterns, 1, MAX_PATTERNS)
     bits = (rng.random((rows, INPUT_UNITS)) < 0.5).astype(np.int8)
     return bits[:PATTERN_UNITS], bits[PATTERN_UNITS:]
@@ -101,23 +101,26 @@ def race(chances: Floats, speeds: Floats) -> Floats:
     return wins
 
 
-def beat_variance(chances: Floats, speeds: Floats, rounds: int) -> Floats:
-    """How much each unit's share varies between runs, relative to its square, from slow beats.
+def beat_variance(speeds: Floats, input_speeds: Floats, rounds: int) -> Floats:
+    """How much slow beats make each unit's share vary from run to run, relative to its square.
 
-    A unit that ticks just after clk wins half the rounds, and one that ticks just after a rival
-    loses half its wins. Both average out only as the phases drift, which takes long if the two
-    frequencies happen to be close. Either effect dies away with the lag at the rate at which the
-    rivals win; that gives its Fourier series, and a run of `rounds` lets a part of each term pass.
+    A unit that ticks just after clk wins half the rounds; just after a rival, it loses half its
+    wins; just after an input unit, it copies that unit. These effects average out as the phases
+    drift, which takes long where two frequencies happen to be close. Each dies away exponentially
+    with the lag, which gives its Fourier series, and a run lets a part of each term through.
+    Speeds are in ticks a round, and matches are taken to be about a half.
     """
-    harmonics = np.arange(1, 33)
+    harmonics = np.arange(1, 129)
 
-    def passed(cycles_per_round: Floats) -> Floats:
-        drift = (cycles_per_round[..., None] * harmonics + 0.5) % 1 - 0.5
-        return (np.sinc(rounds * drift) / np.sinc(drift)) ** 2
+    def variance(others: Floats, size: Floats, decay: Floats) -> Floats:
+        drift = ((speeds[:, None] - others)[..., None] * harmonics + 0.5) % 1 - 0.5
+        passed = (np.sinc(rounds * drift) / np.sinc(drift)) ** 2
+        terms = size[..., None] ** 2 / (decay[:, None, None] ** 2 + (2 * np.pi * harmonics) ** 2)
+        return 2 * (terms * passed).sum(axis=(1, 2))
 
-    typical = chances.mean(axis=0)
-    decay = (typical @ speeds / speeds - typical)[:, None]
-    shadows = typical**2 * (1 - np.eye(len(speeds)))
-    power = decay**2 * passed(speeds)
-    power += np.einsum("ij,ijn->in", shadows, passed(speeds[:, None] - speeds))
-    return 2 * (power / (decay**2 + (2 * np.pi * harmonics) ** 2)).sum(axis=1)
+    rival_wins = (speeds.sum() / speeds - 1) / 2
+    return (
+        variance(np.ones(1), rival_wins[:, None], rival_wins)
+        + variance(speeds, (1 - np.eye(len(speeds))) / 2, rival_wins)
+        + variance(input_speeds, np.ones(1), input_speeds.sum() / speeds)
+    )
