@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from .checks import whole
 from .errors import InputError
@@ -36,6 +37,10 @@ class Graph:
         return np.where(
             sides[..., self.edges[:, 0]] != sides[..., self.edges[:, 1]], self.weights, 0
         ).sum(-1)
+
+    def matrix(self) -> sparse.csr_array:
+        """The weights as a symmetric sparse matrix."""
+        return Pairwise(np.zeros(self.nodes), self.edges, self.weights).matrix()
 
     def ising(self) -> Pairwise:
         """The model `E(s) = sum w s s`, whose lowest states are the largest cuts."""
