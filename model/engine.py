@@ -1,13 +1,12 @@
 """The fast model: the `model` back end, equal to the golden reference event for event."""
 
-import zlib
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from zlib_ng.zlib_ng import crc32
 
-from .backend import EVENT, FOREVER, Backend, Events, EventSink, Ints, _integers, _one_each
+from .backend import EVENT, FOREVER, Backend, EventSink, Ints, _integers, _one_each
 from .checks import whole
-from .delivery import NO_EVENT, deliver, pack_events
+from .delivery import deliver, pack_events
 from .die import MAX_SEED
 from .errors import InputError
 from .fsm import SILENT
@@ -17,8 +16,8 @@ from .ticks import BLOCK, Numbers, PeriodicTicks, PoissonTicks, TickOrder
 
 _NONE = np.empty(0, np.int64)
 _NO_SAMPLES = np.empty((0, 0), np.int8)
-_DELIVERIES_PER_CALL = 1 << 26
-"""Compiled code does not see Ctrl-C, so it returns to Python at least this often."""
+_WORK_PER_CALL = 1 << 27
+"""Compiled code does not see Ctrl-C, so it returns after reading this much of its programs."""
 
 
 class Engine(Backend):
@@ -32,8 +31,8 @@ class Engine(Backend):
         self._signed = signature
         self._seed = None if poisson_seed is None else whole("seed", poisson_seed, 0, MAX_SEED)
         self._time = self._ticks = self._signature = 0
-        self._fired = np.empty(BLOCK, np.uint32)
-        self._records = np.empty(2 * BLOCK, np.uint32)
+        self._ports = np.empty(BLOCK, np.int8)
+        self._records = np.empty(BLOCK, np.int64)
 
     @property
     def time(self) -> int:
@@ -62,7 +61,9 @@ class Engine(Backend):
         delivered, counted and signed, but is no tick. -1 marks an ordinary tick.
         """
         streams = self.network.oscillators["stream"]
-        numbers = _integers("oscillator", oscillators, 0, len(streams) - 1).reshape(-1)
+        numbers = (
+            _integers("oscillator", oscillators, 0, len(streams) - 1).astype(np.uint32).ravel()
+        )
         when = _one_each("time", times, 0, FOREVER, len(numbers))
         last = self.network.ports - 1
         forced = _one_each("port", SILENT if ports is None else ports, SILENT, last, len(numbers))
@@ -70,20 +71,18 @@ class Engine(Backend):
             raise InputError(f"oscillator {number} is a hold, so no event can come in its name")
         for start in range(0, len(numbers), self._most):
             part = slice(start, start + self._most)
-            self._handle(when[part], numbers[part].astype(np.uint32), forced=forced[part])
+            self._handle(when[part], numbers[part], forced=forced[part])
             self._count(when[part][forced[part] == SILENT])
-            self._report(when[part], sink)
+            self._report(when[part], numbers[part], sink)
 
     def _load(self, network: Network) -> None:
         self._layout = layout = Layout(network)
-        self._tally = np.zeros(len(layout.outcomes), np.int64)
         self._machine = (
-            *(self._fired, self._tally, layout.stride, layout.cells, layout.tops, layout.sources),
-            *(layout.outputs, layout.successors, layout.outcomes, layout.rows, layout.words),
-            layout.steps,
+            *(self._ports, layout.counts.reshape(-1), layout.cells, layout.tops, layout.sources),
+            *(layout.outputs, layout.successors, layout.steps, layout.words),
         )
-        fan_out = int(np.bincount(network.routes["source"]).max(initial=1))
-        self._most = min(BLOCK, _DELIVERIES_PER_CALL // fan_out + 1)
+        longest = np.diff(layout.sources["program"], append=layout.steps.size).max(initial=1)
+        self._most = min(BLOCK, int(_WORK_PER_CALL // longest) + 1)
         periods, phases = network.oscillators["period"], network.oscillators["phase"]
         self._order: TickOrder = (
             PeriodicTicks(periods, phases)
@@ -96,7 +95,7 @@ class Engine(Backend):
         for times, numbers in self._order.take(ticks, until, most=self._most):
             self._handle(times, numbers)
             self._count(times)
-            self._report(times, sink)
+            self._report(times, numbers, sink)
 
     def _sample(self, units: Ints, stops: Ints, by_time: bool) -> NDArray[np.int8]:
         samples = np.empty((len(stops), len(units)), np.int8)
@@ -124,36 +123,31 @@ class Engine(Backend):
         times: Ints,
         numbers: Numbers,
         *,
-        forced: Ints = _NONE,
+        forced: Ints | None = None,
         stops: Ints = _NONE,
         watched: Ints = _NONE,
         samples: NDArray[np.int8] = _NO_SAMPLES,
     ) -> None:
         deliver(numbers, forced, stops, watched, samples, *self._machine)
         if self._signed:
-            size = pack_events(times, self._fired, self._records)
-            self._signature = zlib.crc32(self._records[:size].data, self._signature)
+            size = pack_events(times, numbers, self._ports, self._records)
+            self._signature = crc32(self._records[:size].data, self._signature)
 
     def _count(self, times: Ints) -> None:
         if len(times):
             self._ticks += len(times)
             self._time = int(times[-1])
 
-    def _report(self, times: Ints, sink: EventSink | None) -> None:
-        if sink is not None and len(events := self._events(times)):
-            sink(events)
-
-    def _events(self, times: Ints) -> Events:
-        """The events of the block that was handled last."""
-        tags = self._fired[: len(times)]
-        emitted = tags != NO_EVENT
-        tags = tags[emitted]
-        numbers = (tags >> 8).astype(np.intp)
-        events = np.empty(len(tags), EVENT)
-        events["time"], events["port"] = times[emitted], tags & 0xFF
+    def _report(self, times: Ints, numbers: Numbers, sink: EventSink | None) -> None:
+        """Give `sink` the events of the block that was handled last."""
+        if sink is None or not len(emitted := np.flatnonzero(self._ports[: len(times)] >= 0)):
+            return
+        events = np.empty(len(emitted), EVENT)
+        events["time"], events["port"] = times[emitted], self._ports[emitted]
+        sources = numbers[emitted].astype(np.intp)
         for key in ("unit", "stream"):
-            events[key] = self.network.oscillators[key][numbers]
-        return events
+            events[key] = self.network.oscillators[key][sources]
+        sink(events)
 
     def _states(self, units: Ints) -> Ints:
         layout = self._layout
@@ -163,13 +157,7 @@ class Engine(Backend):
         return self._layout.cells[self._layout.value[units]].astype(np.int8)
 
     def _counts(self, units: Ints) -> Ints:
-        network = self.network
-        events = self._tally.reshape(-1, self._layout.stride)[:, 1:]
-        events = events * (network.oscillators["stream"] != HOLD)[:, None]
-        running = np.zeros((len(events) + 1, network.ports), np.int64)
-        events.cumsum(axis=0, out=running[1:])
-        edges = np.append(network.first_oscillator, len(events))
-        return running[edges[units + 1]] - running[edges[units]]
+        return self._layout.counts[units, 1:]
 
     def _set_states(self, units: Ints, states: Ints) -> None:
         layout = self._layout

@@ -70,9 +70,9 @@ class PeriodicTicks(TickOrder):
         self._rates = 1 / self._periods
         self._due = np.array(phases, np.int64)
         # Every window visits every oscillator, so it should hold several ticks of each.
-        self._window = max(_WINDOW_TICKS, 8 * len(self._due))
+        self._window = max(_WINDOW_TICKS, 4 * len(self._due))
         room = self._window + len(self._due) + 8
-        self._scratch = np.empty(room, np.int64), np.empty(2 * room + 2, np.uint32)
+        self._scratch = np.empty(room, np.int64), np.empty(2 * room, np.uint32)
         self._store = np.empty(BLOCK + room, np.int64), np.empty(BLOCK + room, np.uint32)
         self._start_small()
 
@@ -157,9 +157,14 @@ def _fill(
     while count < wanted:
         start = due.min()
         span = _span(due, rates, start, window)
-        size = _list(due, periods, start, span, keys)
+        shift = _NUMBER_BITS
+        while span << _NUMBER_BITS >> shift > 3 * window // 2:
+            shift += 1
+        tallies = buckets[: (span << _NUMBER_BITS >> shift) + 1]
+        size = _list(due, periods, start, span, keys, tallies, shift)
         ordered, owners = times[count : count + size], numbers[count : count + size]
-        _sort(keys[:size], span, buckets, ordered)
+        _deal(keys[:size], tallies, shift, ordered)
+        _mend(ordered)
         for k in range(size):
             owners[k] = ordered[k] & ((1 << _NUMBER_BITS) - 1)
             ordered[k] = start + (ordered[k] >> _NUMBER_BITS)
@@ -183,14 +188,19 @@ def _span(due: Ints, rates: NDArray[np.float64], start: int, window: int) -> int
 
 
 @compiled
-def _list(due: Ints, periods: Ints, start: int, span: int, keys: Ints) -> int:
-    """Write the keys of a window's ticks, oscillator by oscillator, and move `due` past them."""
+def _list(
+    due: Ints, periods: Ints, start: int, span: int, keys: Ints, buckets: Numbers, shift: int
+) -> int:
+    """Write the keys of a window's ticks, count them by bucket, and move `due` past them."""
+    # Indices are unsigned throughout, or numba would test each for counting from the end.
     size = np.uint64(0)
+    buckets[:] = 0
     for k in range(len(due)):
         key = (due[k] - start) << _NUMBER_BITS | k
         step = periods[k] << _NUMBER_BITS
         while key < span << _NUMBER_BITS:
             keys[size] = key
+            buckets[np.uint64(key >> shift)] += 1
             size += np.uint64(1)
             key += step
         due[k] = start + (key >> _NUMBER_BITS)
@@ -198,30 +208,34 @@ def _list(due: Ints, periods: Ints, start: int, span: int, keys: Ints) -> int:
 
 
 @compiled
-def _sort(keys: Ints, span: int, buckets: Numbers, ordered: Ints) -> None:
-    """Deal the keys into about as many buckets of time, then mend the order inside each."""
-    size = len(keys)
-    shift = 0
-    while span >> shift >= 2 * size:
-        shift += 1
-    used = (span >> shift) + 1
-    shift += _NUMBER_BITS
-    buckets[:used] = 0
-    for k in range(size):
-        buckets[np.uint64(keys[k] >> shift)] += 1
+def _deal(keys: Ints, buckets: Numbers, shift: int, ordered: Ints) -> None:
+    """A counting sort by bucket. It is stable, so ticks at one time are left in their order."""
     total = 0
-    for b in range(used):
-        total, buckets[b] = total + buckets[b], total
-    for k in range(size):
-        bucket = np.uint64(keys[k] >> shift)
-        ordered[buckets[bucket]] = keys[k]
-        buckets[bucket] += 1
-    if not _insert(ordered, 1, 8 * size):
+    for bucket in range(len(buckets)):
+        total, buckets[bucket] = total + buckets[bucket], total
+    for k in range(len(keys)):
+        key = keys[k]
+        place = buckets[np.uint64(key >> shift)]
+        buckets[np.uint64(key >> shift)] = place + 1
+        ordered[place] = key
+
+
+@compiled
+def _mend(keys: Ints) -> None:
+    """Sort keys that are out of order only within their buckets."""
+    # Swapping neighbours takes no branch, and leaves insertion little to mispredict.
+    for turn in range(4):
+        pairs = keys[turn % 2 :]
+        for k in range(len(pairs) // 2):
+            left, right = np.uint64(2 * k), np.uint64(2 * k + 1)
+            a, b = pairs[left], pairs[right]
+            pairs[left], pairs[right] = min(a, b), max(a, b)
+    if not _insert(keys, np.int64(1), 8 * len(keys)):
         # Crowded buckets would make insertion quadratic: this is Shell's sort.
-        gap = size
+        gap = len(keys)
         while gap > 1:
             gap = gap // 3 | 1
-            _insert(ordered, gap, FOREVER)
+            _insert(keys, gap, np.int64(FOREVER))
 
 
 @compiled
