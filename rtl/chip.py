@@ -1,0 +1,155 @@
+r"""The whole chip. This file only wires blocks together.
+
+tick source -> gate -> router -> unit array <-> emitter -> counters, signature, capture
+                ^                                      \-> AER out
+              AER in
+"""
+
+from amaranth import (
+    Cat,
+    ClockDomain,
+    ClockSignal,
+    DomainRenamer,
+    Module,
+    ResetInserter,
+    ResetSignal,
+    Signal,
+)
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from . import layouts, observers
+from . import registers as reg
+from .aer import AERReceiver, AERSender
+from .bus import BUS, BusDecoder
+from .config import FULL, Config
+from .control import Control
+from .emitter import Emitter
+from .gate import IN_FLIGHT, Gate
+from .oscillators import OscillatorBank
+from .router import Router
+from .units import UnitArray
+
+
+class Chip(wiring.Component):
+    """The top level, with plain port names and one clock.
+
+    Hold `rst` for a cycle or more, and leave the bus idle for one more.
+
+    bus_*: the host bus (see `BUS`).
+    attention: the host has something to do: the chip is idle, or capture holds the run back.
+    aer_in_*, aer_out_*: address events, `4 * oscillator + port`. Tie unused inputs low.
+    """
+
+    def __init__(self, config: Config = FULL) -> None:
+        self.config = config
+        address_bits = layouts.address_event(config).size
+        super().__init__(
+            {
+                **{f"bus_{name}": member.flip() for name, member in BUS.members.items()},
+                "attention": Out(1),
+                "aer_in_req": In(1),
+                "aer_in_address": In(address_bits),
+                "aer_in_ack": Out(1),
+                "aer_out_req": Out(1),
+                "aer_out_address": Out(address_bits),
+                "aer_out_ack": In(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        # Reset reaches the whole chip, so it gets a register and a cycle to do so.
+        m.domains.core = core = ClockDomain(local=True)
+        reset = Signal(init=1, reset_less=True)
+        m.d.sync += reset.eq(ResetSignal())
+        m.d.comb += [core.clk.eq(ClockSignal()), core.rst.eq(reset)]
+        m.submodules.core = DomainRenamer("core")(self._core())
+        return m
+
+    def _core(self) -> Module:
+        m = Module()
+        config = self.config
+        m.submodules.bus = bus = BusDecoder(config)
+        m.submodules.control = control = Control(config)
+        cleared = ResetInserter(control.clear)
+        m.submodules.source = source = OscillatorBank(config)
+        m.submodules.gate = gate = cleared(Gate(config))
+        m.submodules.router = router = Router(config)
+        m.submodules.array = array = UnitArray(config)
+        m.submodules.emitter = emitter = Emitter(config)
+        m.submodules.counters = counters = observers.Counters(config)
+        m.submodules.signature = signature = cleared(observers.Signature(config))
+        m.submodules.capture = capture = cleared(
+            observers.Queue(observers.captured(config), depth=config.capture_depth)
+        )
+        event = layouts.address_event(config)
+        m.submodules.export = export = cleared(observers.Queue(event, depth=2 * IN_FLIGHT))
+        m.submodules.aer_in = aer_in = AERReceiver(event)
+        m.submodules.aer_out = aer_out = AERSender(event)
+
+        for prefix, block, names in (
+            ("bus", bus.bus, BUS.members),
+            ("aer_in", aer_in, ("req", "address", "ack")),
+            ("aer_out", aer_out, ("req", "address", "ack")),
+        ):
+            for name in names:
+                pin, inner = getattr(self, f"{prefix}_{name}"), getattr(block, name)
+                is_input = self.signature.members[f"{prefix}_{name}"].flow == In
+                m.d.comb += inner.eq(pin) if is_input else pin.eq(inner)
+
+        # Each region is served by the block that has a port of its name.
+        blocks = (source, router, array, emitter, counters)
+        for name in (region.name.lower() for region in reg.REGIONS):
+            (block,) = (block for block in blocks if name in block.signature.members)
+            wiring.connect(m, getattr(bus, name), getattr(block, name))
+        wiring.connect(m, bus.registers, control.registers)
+
+        wiring.connect(m, source.o, gate.i)
+        wiring.connect(m, gate.o, router.i)
+        wiring.connect(m, capture.o, control.capture)
+        wiring.connect(m, export.o, aer_out.i)
+        outcome, tick = emitter.o, emitter.o.tick
+        m.d.comb += [
+            gate.external.payload.eq(aer_in.o.payload),
+            gate.external.valid.eq(aer_in.o.valid & control.options.listen),
+            aer_in.o.ready.eq(gate.external.ready & control.options.listen),
+            array.lookup.eq(router.lookup),
+            array.word.eq(router.word),
+            array.output.eq(outcome.output),
+            emitter.lookup.eq(router.lookup),
+            emitter.found.eq(array.found),
+            counters.i.eq(outcome),
+            signature.i.eq(outcome),
+            capture.push.eq(outcome.valid & control.options.capture),
+            capture.pushed.eq(Cat(tick.time, tick.oscillator, outcome.output, tick.external)),
+            export.push.eq(
+                outcome.valid & outcome.owner.export & ~outcome.output.silent & ~tick.external
+            ),
+            export.pushed.eq(Cat(outcome.output.port, tick.oscillator)),
+        ]
+
+        held_back = control.options.capture & ~capture.room
+        m.d.comb += [
+            bus.busy.eq(control.busy),
+            bus.clear.eq(control.clear),
+            counters.clear.eq(control.clear),
+            source.prime.eq(control.prime),
+            gate.flush.eq(control.prime),
+            gate.open.eq(control.running & ~held_back),
+            gate.export_room.eq(export.room),
+            gate.spent.eq(control.spent),
+            gate.until.eq(control.until),
+            control.ticked.eq(gate.ticked),
+            control.finished.eq(gate.finished),
+            control.working.eq(
+                Cat(bus.clearing, source.busy, gate.o.valid, router.busy, emitter.busy).any()
+            ),
+            control.time.eq(gate.time),
+            control.last.eq(gate.last),
+            control.crc.eq(signature.value),
+            control.overflow.eq(counters.overflow),
+            control.captured.eq(capture.level),
+        ]
+        m.d.sync += self.attention.eq(~control.busy | held_back)
+        return m
