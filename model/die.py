@@ -36,7 +36,7 @@ class Die:
                 f"oscillator {k}: {hz[k]:g} Hz is not between {slowest:.3f} Hz and 1 GHz"
             )
         periods = np.rint(QUANTA_PER_SECOND / hz).astype(np.int64)
-        turns = _generator(seed, "phases").random(len(periods))
+        turns = generator(seed, "phases").random(len(periods))
         return cls(periods, (turns * periods).astype(np.int64))
 
     @classmethod
@@ -52,7 +52,7 @@ class Die:
         count = whole("oscillators", oscillators, 1, MAX_OSCILLATORS)
         if not 0 < low_hz <= high_hz < np.inf:
             raise InputError(f"{low_hz} to {high_hz} Hz is not a band of frequencies")
-        hz = _generator(seed, "frequencies").uniform(low_hz, high_hz, count)
+        hz = generator(seed, "frequencies").uniform(low_hz, high_hz, count)
         return cls.from_frequencies(hz, seed=seed)
 
     @classmethod
@@ -105,8 +105,9 @@ def stage_delays(
     if not 0 <= mismatch <= MAX_MISMATCH:
         raise InputError(f"mismatch must be from 0 to {MAX_MISMATCH}, not {mismatch}")
     sigma = np.sqrt(np.log1p(mismatch**2))
-    return _generator(seed, "frequencies").lognormal(-(sigma**2) / 2, sigma, shape)
+    return generator(seed, "frequencies").lognormal(-(sigma**2) / 2, sigma, shape)
 
 
-def _generator(seed: int, purpose: str) -> np.random.Generator:
+def generator(seed: int, purpose: str) -> np.random.Generator:
+    """A stream of its own for each use of a seed, so that no two uses are correlated."""
     return np.random.default_rng([whole("seed", seed, 0, MAX_SEED), *purpose.encode()])

@@ -1,0 +1,41 @@
+"""A bench that lends the chip's bus to a driver in another process.
+
+Simulated time stands still between requests. The bench ends when the other side hangs up, so a
+host that is killed leaves no simulator behind.
+"""
+
+from multiprocessing.connection import Connection
+from typing import Any
+
+import cocotb
+import numpy as np
+
+
+from ..model.errors import ToolError
+from . import Message, settings
+from .harness import Harness
+
+
+@cocotb.test()
+async def serve(dut: Any) -> None:
+    """Answer each request: a letter, followed by accesses if it is a transfer."""
+    harness = Harness(dut)
+    await harness.reset()
+    with Connection(settings()["socket"]) as host:
+        while True:
+            try:
+                request = host.recv_bytes()
+            except (EOFError, OSError):
+                return
+            answer = Message.OK
+            try:
+                if request[:1] == Message.TRANSFER:
+                    accesses = np.frombuffer(request[1:], np.uint64)
+                    answer += (await harness.transfer(accesses)).tobytes()
+                elif request == Message.WAIT:
+                    await harness.wait()
+                else:
+                    await harness.reset()
+            except ToolError as error:
+                answer = Message.FAILED + str(error).encode()
+            host.send_bytes(answer)
