@@ -1,0 +1,64 @@
+"""`quasichip run`: a network file's events."""
+
+import argparse
+from pathlib import Path
+
+from .die_options import add_die, die
+from .options import add_backend, integer
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    parser.add_argument("network", type=Path, metavar="NET.toml", help="the network file")
+    parser.add_argument(
+        "--ticks",
+        type=integer(0),
+        required=True,
+        metavar="N",
+        help="how many ticks to run, silent and hold ticks included",
+    )
+    parser.add_argument(
+        "--events", type=Path, metavar="OUT.csv", help="write time,unit,stream,port for each event"
+    )
+    parser.add_argument("--plot", type=Path, metavar="OUT.png", help="draw the run")
+    parser.add_argument(
+        "--waves", type=Path, metavar="FILE", help="record a simulated chip's waveforms"
+    )
+    add_backend(parser)
+    add_die(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    """Run the network, and say what came of it."""
+    from ..model.die_checks import warn_of_related_periods
+    from ..model.errors import InputError
+    from ..model.netfile import MAX_OSCILLATORS, load_network
+    from ..sim.backends import open_backend
+    from ..sim.experiments.run import plot_run, run_network, time_unit
+    from .outputs import prepare_outputs, summary_stream
+
+    chosen = args.mismatch is not None or args.frequencies is not None
+    network = load_network(
+        args.network, seed=args.seed, die=die(args, oscillators=MAX_OSCILLATORS) if chosen else None
+    )
+    if args.ticks and not len(network.oscillators):
+        raise InputError(f"{args.network}: no unit has an oscillator, so nothing ever ticks")
+    outputs = args.events, args.plot, args.waves
+    prepare_outputs(outputs, inputs=(args.network, args.frequencies))
+    warn_of_related_periods(network)
+
+    with open_backend(args.backend, waves=args.waves) as backend:
+        run = run_network(backend, network, args.ticks, events=args.events, label="ticks")
+    if args.plot:
+        plot_run(run, args.plot)
+
+    size, symbol = time_unit(run.time)
+    checked = "" if args.backend == "model" else ", equal to the model's"
+    lines = [
+        f"{args.ticks:,} ticks gave {run.counts.sum():,} events, "
+        f"up to a time of {run.time / size:,.6g} {symbol}",
+        f"Signature {run.signature:08x} on {args.backend}{checked}",
+        *(f"Wrote {path}" for path in outputs if path),
+    ]
+    print(*lines, sep="\n", file=summary_stream(outputs))
+    return 0
