@@ -3,6 +3,7 @@
 Random numbers are drawn here only for the chip to be compared with. It never sees one.
 """
 
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import optimize, special
 
 from .checks import whole
 from .compiled import compiled
-from .die import _generator
+from .die import generator
 from .errors import InputError
 from .pairwise import Floats, Pairwise
 
@@ -44,7 +45,7 @@ class Exact:
 
     def probabilities(self, *, temperature: float = 1.0) -> Floats:
         """The probability of each state."""
-        return np.exp(self._logs(temperature))
+        return np.exp(self._logs(self.energies, temperature))
 
     def marginals(self, *, temperature: float = 1.0) -> Floats:
         """The probability that each variable is 1."""
@@ -55,7 +56,7 @@ class Exact:
         """Independent samples."""
         rows = _room_for(samples, self._variables)
         p = self.probabilities(temperature=temperature)
-        states = _generator(seed, "exact").choice(len(p), len(rows), p=p)
+        states = generator(seed, "exact").choice(len(p), len(rows), p=p)
         for i in range(self._variables):
             rows[:, i] = states >> i & 1
         return rows
@@ -64,7 +65,7 @@ class Exact:
         """The divergence of the samples' histogram from the model, KL(samples || model)."""
         states, counts = np.unique(self._states(samples), return_counts=True)
         seen = counts / counts.sum()
-        return float(seen @ (np.log(seen) - self._logs(temperature)[states]))
+        return float(seen @ (np.log(seen) - self._logs(self.energies[states], temperature)))
 
     def excess_kl(self, samples: ArrayLike, *, temperature: float = 1.0, seed: int = 0) -> float:
         """`kl`, less that of as many independent samples, which is due to the run's length."""
@@ -77,24 +78,34 @@ class Exact:
 
         Samples with more energy than coin tosses give infinity; those with the least possible, 0.
         """
-        above = self.energies - self.energies.min()
-        wanted = above[self._states(samples)].mean()
-        if wanted >= above.mean():
+        levels, counts = self._levels
+        above = levels - levels[0]
+        wanted = (self.energies[self._states(samples)] - levels[0]).mean()
+        if wanted >= counts @ above / counts.sum():
             return np.inf
         if wanted == 0:
             return 0.0
 
         def surplus(coldness: float) -> float:
-            weights = np.exp(-coldness * above)
+            weights = counts * np.exp(-coldness * above)
             return float(weights @ above / weights.sum() - wanted)
 
-        cold = 1 / above.std()
+        cold = 1 / above[-1]
         while surplus(cold) > 0:
             cold *= 2
         return float(1 / optimize.brentq(surplus, 0, cold, xtol=1e-9 * cold))
 
-    def _logs(self, temperature: float) -> Floats:
-        return special.log_softmax(-self.energies / _positive(temperature))
+    @cached_property
+    def _levels(self) -> tuple[Floats, Ints]:
+        """The distinct energies, which are few if the weights are whole, and how many have each."""
+        return np.unique(self.energies, return_counts=True)
+
+    def _logs(self, energies: Floats, temperature: float) -> Floats:
+        """The log probabilities of states with these energies."""
+        levels, counts = self._levels
+        coldness = 1 / _positive(temperature)
+        total = special.logsumexp(coldness * (levels[0] - levels), b=counts)
+        return coldness * (levels[0] - energies) - total
 
     def _states(self, samples: ArrayLike) -> Ints:
         rows = np.asarray(samples)
@@ -118,7 +129,7 @@ def gibbs(
     """
     rows = _room_for(samples, len(model))
     coldness = 1 / _positive(temperature)
-    rng = _generator(seed, "gibbs")
+    rng = generator(seed, "gibbs")
     matrix = model.matrix() * coldness
     terms = model.biases * coldness, matrix.indptr, matrix.indices, matrix.data
     state = (rng.random(len(model)) < 0.5).astype(np.int8)

@@ -6,20 +6,20 @@ from numpy.typing import ArrayLike, NDArray
 from .backend import Ints
 from .checks import whole
 from .compiled import compiled
-from .die import Die, _generator
+from .die import Die, generator
 from .die_checks import require_oscillators
 from .errors import InputError
 from .fsm import counter
 from .network import MAX_PERIOD, Network, Oscillator, Unit
 
-MAX_ROUTES = 2**26
+MAX_ROUTES = 2**24
 MAX_SAMPLES = 10**8
 
 
 def random_rbm(seed: int = 0, *, visible: int = 10, hidden: int = 10) -> tuple[Ints, Ints, Ints]:
     """Weights (visible by hidden), visible biases and hidden biases, all drawn from -3 to 3."""
     shape = whole("visible", visible, 1, 1024), whole("hidden", hidden, 1, 1024)
-    rng = _generator(seed, "rbm")
+    rng = generator(seed, "rbm")
     return rng.integers(-3, 4, shape), rng.integers(-3, 4, visible), rng.integers(-3, 4, hidden)
 
 
@@ -56,21 +56,40 @@ def rbm_network(
 
     names = [f"v{i}" for i in range(len(a))] + [f"h{j}" for j in range(len(b))] + ["bias"]
     v, h = np.indices(w.shape).reshape(2, -1) + np.array([[0], [len(a)]])
-    routes = [
-        _routes(source, port, target, half + port * w.reshape(-1), 2 * half)
-        for source, target in ((v, h), (h, v))
-        for port in (0, 1)
-    ]
-    routes.append(_routes(np.full(count, count), 1, np.arange(count), half + np.r_[a, b], 2 * half))
-    return Network((unit(k, name) for k, name in enumerate(names)), np.concatenate(routes))
+    sources, targets = np.r_[v, h, np.full(count, count)], np.r_[h, v, np.arange(count)]
+    strengths = np.r_[w.reshape(-1), w.reshape(-1), a, b]
+    # Streams differ in frequency, so each connection is a little lopsided. Were all wired alike,
+    # a source would push all its targets the same way: each takes the streams in its own rotation.
+    turns = np.random.default_rng(0).integers(2 * half, size=len(sources))
+    stream = np.arange(2 * half)
+    rank = (stream + turns[:, None]) % (2 * half)
+    port = np.array([0, 1])[:, None, None]
+    up = rank < half + port * strengths[:, None]
+    columns = np.broadcast_arrays(sources[:, None], port, targets[:, None], up, stream)
+    routes = np.stack(columns, axis=-1).reshape(-1, 5)
+    routes = routes[(routes[:, 0] != count) | (routes[:, 1] == 1)]
+    return Network((unit(k, name) for k, name in enumerate(names)), routes)
 
 
-def sample_times(network: Network, samples: int) -> Ints:
-    """The paper's stops for `Backend.sample`: each as soon as every oscillator has ticked again."""
+def afferent_streams(network: Network, values: ArrayLike) -> Ints:
+    """How many streams reach inputs 0 and 1 of each unit, while the units have these `values`."""
+    routes = network.routes
+    live = routes[routes["port"] == np.asarray(values)[routes["source"]]]
+    return np.bincount(
+        2 * live["target"] + live["input"], minlength=2 * len(network.units)
+    ).reshape(-1, 2)
+
+
+def sample_times(network: Network, samples: int, *, skip: int = 0) -> Ints:
+    """The paper's stops for `Backend.sample`: each as soon as every oscillator has ticked again.
+
+    Hold oscillators count too. The first `skip` stops are left out.
+    """
     if not len(network.oscillators):
         raise InputError("the network has no oscillator, so it never ticks")
     periods, phases = (network.oscillators[key].copy() for key in ("period", "phase"))
-    return _sample_times(periods, phases, whole("samples", samples, 1, MAX_SAMPLES))
+    total = whole("skip", skip, 0, MAX_SAMPLES) + whole("samples", samples, 1, MAX_SAMPLES)
+    return _sample_times(periods, phases, total)[skip:]
 
 
 @compiled
@@ -81,13 +100,6 @@ def _sample_times(periods: Ints, due: Ints, samples: int) -> Ints:
         for k in range(len(due)):
             due[k] += ((stop - due[k] - 1) // periods[k] + 1) * periods[k]
     return stops
-
-
-def _routes(sources: Ints, port: int, targets: Ints, ups: Ints, streams: int) -> Ints:
-    """For each connection, route the first `ups` streams to input 1 and the others to input 0."""
-    stream = np.arange(streams)
-    columns = sources[:, None], port, targets[:, None], stream < ups[:, None], stream
-    return np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, 5)
 
 
 def _divided(oscillator: Oscillator, by: int) -> Oscillator:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .checks import whole
-from .die import Die, _generator
+from .die import Die, generator
 from .die_checks import require_oscillators
 from .errors import InputError
 from .fsm import FSM, SILENT, START, STOP, counter
@@ -23,7 +23,7 @@ Floats = NDArray[np.float64]
 
 def random_task(seed: int = 0, *, patterns: int = 100) -> tuple[Bits, Bits]:
     """Random weights, a row for each pattern unit, and inputs, a row for each pattern."""
-    rng = _generator(seed, "winner-take-all")
+    rng = generator(seed, "winner-take-all")
     rows = PATTERN_UNITS + whole("patterns", patterns, 1, MAX_PATTERNS)
     bits = (rng.random((rows, INPUT_UNITS)) < 0.5).astype(np.int8)
     return bits[:PATTERN_UNITS], bits[PATTERN_UNITS:]

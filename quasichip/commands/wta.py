@@ -36,12 +36,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     """Run, save and judge."""
-    from ..model.output import prepare_file
     from ..sim.experiments.wta import run_wta
     from ..sim.experiments.wta_plot import plot_wta
+    from .outputs import prepare_outputs
 
     die = die_options.die(args)
-    data, picture = (prepare_file(args.out / name) for name in ("wta.npz", "wta.png"))
+    data, picture = args.out / "wta.npz", args.out / "wta.png"
+    prepare_outputs([data, picture], inputs=[args.frequencies])
     result = run_wta(
         patterns=args.patterns,
         rounds=args.rounds,

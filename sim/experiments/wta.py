@@ -1,6 +1,6 @@
 """The paper's experiment on silicon (Fig. 4): ten pattern units race to answer each input."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,9 +8,9 @@ from ...model.checks import whole
 from ...model.die import QUANTA_PER_SECOND, Die
 from ...model.die_checks import warn_of_related_periods
 from ...model.wta import Bits, random_task, wta_network
-from ..backends import is_exclusive, open_backend, prepare_backend
-from ..sweep import Arrays, Workers, sweep
-from .checked import require_model
+from ..backends import open_backend
+from ..sweep import Arrays, Workers
+from .checked import require_model, sweep_on
 from .wta_result import WtaResult
 
 MAX_ROUNDS = 10**9
@@ -63,16 +63,13 @@ def measure_wta(
 ) -> WtaResult:
     """Count the wins of pattern units of any depth, for the given weights and inputs."""
     rounds = whole("rounds", rounds, 1, MAX_ROUNDS)
-    prepare_backend(backend)
-    if is_exclusive(backend):
-        workers = replace(workers or Workers(), count=1, scheduler=None)
     # Enough patterns to a job to pay for starting a simulator, and enough jobs to share out.
     size = min(max(len(inputs) // 4, 1), 10)
     jobs = [
         _Job(backend, die, depth, weights, inputs[first : first + size], first, rounds)
         for first in range(0, len(inputs), size)
     ]
-    parts = sweep(_count_wins, jobs, workers, label=label)
+    parts = sweep_on(backend, _count_wins, jobs, workers, label=label)
     return WtaResult(
         weights=weights,
         inputs=inputs,
@@ -94,5 +91,5 @@ def _count_wins(job: _Job) -> Arrays:
             chip.load(network)
             chip.run(until=end)
             wins.append(chip.counts()[len(pattern) : -1, 1])
-            require_model(chip, end, f"pattern {number}")
+            require_model(chip, f"pattern {number}", until=end)
     return {"wins": np.array(wins)}

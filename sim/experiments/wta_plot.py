@@ -74,7 +74,7 @@ def _draw_die(ax: Axes, result: WtaResult) -> None:
 
 
 def _rivals_hz(result: WtaResult) -> Floats:
-    return result.frequencies_hz[result.weights.shape[1] : -1]
+    return result.speeds * result.frequencies_hz[-1]
 
 
 def _scale(result: WtaResult) -> ScalarMappable:

@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ...model.backend import Ints
-from ...model.output import PathLike, atomic_write
+from ...model.output import PathLike
 from ...model.wta import Bits, Floats, beat_variance, matches, normalised, race
-
-FORMAT = 1
+from .data import save_arrays
 
 MIN_ROUNDS = 100
 """With fewer, wins are too few for their noise to be near normal."""
@@ -66,6 +66,16 @@ class WtaResult:
         return self.die_hz[: sum(self.weights.shape) + 1]
 
     @property
+    def speeds(self) -> Floats:
+        """How many times each pattern unit ticks in a round."""
+        return self.frequencies_hz[self.weights.shape[1] : -1] / self.frequencies_hz[-1]
+
+    @property
+    def chances(self) -> Floats:
+        """The share of each pattern unit's input events that match its weights."""
+        return matches(self.weights, self.inputs, self._input_speeds)
+
+    @property
     def shares(self) -> Floats:
         """Each pattern unit's observed share of the wins."""
         return normalised(self.wins)
@@ -92,7 +102,7 @@ class WtaResult:
         freedom = patterns * (units - 1)
         limit = np.sqrt(special.chdtri(freedom, FALSE_ALARMS) / freedom)
         misfit = self._misfit(self.shares)
-        blind = normalised(race(np.full((1, units), 0.5), self._speeds[0]))
+        blind = normalised(race(np.full((1, units), 0.5), self.speeds))
         if self.rounds >= MIN_ROUNDS and misfit > limit:
             return Verdict("fail", misfit, float(limit))
         telling = self.rounds >= MIN_ROUNDS and np.hypot(1, self._misfit(blind)) > limit
@@ -124,27 +134,26 @@ class WtaResult:
         }
         return "\n".join([*lines, words[verdict.outcome]])
 
-    def save(self, path: PathLike) -> None:
-        """Write the measurements and both predictions as an `.npz` file."""
+    def arrays(self) -> dict[str, ArrayLike]:
+        """The measurements and both predictions, by name."""
         names = "weights inputs wins rounds frequencies_hz die_hz backend eq3 predicted"
-        with atomic_write(path) as file:
-            np.savez(file, format=FORMAT, **{name: getattr(self, name) for name in names.split()})
+        return {name: getattr(self, name) for name in names.split()}
+
+    def save(self, path: PathLike) -> None:
+        """Write `arrays` as an `.npz` file."""
+        save_arrays(path, self.arrays())
 
     @property
-    def _speeds(self) -> list[Floats]:
-        """Ticks a round, of the pattern units and of the input units."""
-        hz = self.frequencies_hz
-        return np.split(hz[:-1] / hz[-1], [self.weights.shape[1]])[::-1]
+    def _input_speeds(self) -> Floats:
+        return self.frequencies_hz[: self.weights.shape[1]] / self.frequencies_hz[-1]
 
     @cached_property
     def _race(self) -> Floats:
-        speeds, input_speeds = self._speeds
-        return race(matches(self.weights, self.inputs, input_speeds), speeds)
+        return race(self.chances, self.speeds)
 
     @cached_property
     def _beats(self) -> Floats:
-        speeds, input_speeds = self._speeds
-        return beat_variance(speeds, input_speeds, self.rounds)
+        return beat_variance(self.speeds, self._input_speeds, self.rounds)
 
     def _misfit(self, shares: Floats) -> float:
         """The distance from the prediction, per degree of freedom, in units of the noise."""

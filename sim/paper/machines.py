@@ -1,0 +1,216 @@
+"""Figs. 3c and 3d: restricted Boltzmann machines, with the paper's units and with held ones."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...model.backend import Ints
+from ...model.boltzmann import Bits, Exact, gibbs
+from ...model.die import Die
+from ...model.markov import Floats
+from ...model.pairwise import Pairwise
+from ...model.rbm import afferent_streams, random_rbm, rbm_network
+from ..experiments.rbm import sample_rbm
+from ..plotting import BLUE, GREEN, GREY, ORANGE, new_figure
+from ..sweep import Arrays
+from .plan import Claim, Panel, Plan, judge, listed
+
+MACHINES = 4
+SAMPLES = 10**6
+HOLD = 4
+TARGET = 0.02
+SAMPLERS = {"paper": ("the paper's units", ORANGE), "held": ("held units", GREEN)}
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run of the random 10x10 RBM that `seed` picks."""
+
+    seed: int
+    die: Die
+    hold: int
+    samples: int
+    backend: str
+
+    def sample(self) -> tuple[Pairwise, Exact, Bits, float]:
+        """The model, its exact distribution, the chip's samples and their fitted temperature."""
+        terms = random_rbm(self.seed)
+        model = Pairwise.from_rbm(*terms)
+        exact = Exact(model)
+        network = rbm_network(*terms, self.die, hold=self.hold)
+        rows = sample_rbm(network, self.samples, backend=self.backend)
+        # A die with no mismatch may freeze, or cycle through states of any energy.
+        return model, exact, rows, float(np.clip(exact.fit_temperature(rows), 0.1, 1000))
+
+
+def machine_seed(seed: int, number: int) -> int:
+    """The seed of a run's machine `number`."""
+    return (MACHINES * seed + number) % 2**63
+
+
+def panels(plan: Plan) -> list[Panel]:
+    """The worked example and the divergences."""
+    return [_worked_example(plan.dies[0]), _divergences(plan)]
+
+
+def _worked_example(die: Die) -> Panel:
+    network = rbm_network([[2, -2], [-1, 0]], [0, 0], [-1, 2], die)
+    visible = np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
+    streams = np.array([afferent_streams(network, [*v, 0, 0, 1])[2:4] for v in visible])
+    found = [[Fraction(up, down + up) - Fraction(1, 2) for down, up in v] for v in streams.tolist()]
+    stated = [[Fraction(2 * a - b - 1, 12), Fraction(-2 * a + 2, 12)] for a, b in visible.tolist()]
+    agree = int(np.equal(found, stated).sum())
+
+    figure, axes = new_figure(1, 2, panel=(4.4, 2.8))
+    names = [f"v0={a} v1={b}" for a, b in visible]
+    for h, (ax, formula) in enumerate(zip(axes, ("2 v0 - v1 - 1", "-2 v0 + 2"), strict=True)):
+        down, up = streams[:, h].T
+        bars = ax.barh(names, up, color=BLUE, label="to input 1")
+        ax.barh(names, down, left=up, color=ORANGE, label="to input 0")
+        excess = [f"excess {12 * row[h]}/12" for row in found]
+        ax.bar_label(bars, excess, label_type="center", color="white", fontsize="small")
+        ax.axvline(6, color="black", lw=0.8)
+        ax.set(
+            title=f"h{h}: ({formula}) / 12",
+            xlabel="streams",
+            xticks=range(0, 13, 3),
+            ylim=(3.6, -0.6),
+        )
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+
+    totals = np.unique(streams.sum(axis=-1))
+    claim = Claim(
+        "Twelve streams reach each hidden unit, and the excess of 1 events is (2 v0 - v1 - 1)/12 "
+        "at h0 and (-2 v0 + 2)/12 at h1.",
+        "The network's routes give exactly that, in all four visible states.",
+        f"N = {listed(totals, 'd')}; {agree} of 8 fractions are equal.",
+        judge([agree - 7, *(totals == 12)], 0),
+    )
+    method = "The streams are counted in the routes that the library makes for the example."
+    data = {"visible": visible, "streams": streams}
+    return Panel("fig3c", "Fig. 3c: the worked example", method, figure, data, [claim])
+
+
+def _counts(samples: int) -> Ints:
+    return np.unique(np.geomspace(10, samples, 11).round().astype(np.int64))
+
+
+def _measure(run: Run) -> Arrays:
+    model, exact, rows, temperature = run.sample()
+
+    def curve(samples: Bits) -> list[float]:
+        return [exact.kl(samples[:n], temperature=temperature) for n in _counts(run.samples)]
+
+    found = {
+        "temperature": temperature,
+        "kl": curve(rows),
+        "exact_kl": curve(exact.sample(run.samples, temperature=temperature, seed=run.seed)),
+        "kl_at_1": exact.kl(rows),
+        # Held units take a sample less often, so they are also compared at equal spacing.
+        "spaced_excess": exact.excess_kl(
+            rows[: run.samples // HOLD] if run.hold else rows[::HOLD], temperature=temperature
+        ),
+    }
+    if not run.hold:
+        found["gibbs_kl"] = curve(gibbs(model, run.samples, temperature=temperature, seed=run.seed))
+        found["coins_kl"] = curve(exact.sample(run.samples, temperature=np.inf, seed=run.seed))
+    return {key: np.asarray(value) for key, value in found.items()}
+
+
+def _divergences(plan: Plan) -> Panel:
+    samples = plan.length(SAMPLES)
+    seeds = [machine_seed(plan.seed, k) for k in range(MACHINES)]
+    data = {"samples": _counts(samples)}
+    for (name, (label, _)), hold in zip(SAMPLERS.items(), (0, HOLD), strict=True):
+        runs = [
+            Run(s, d, hold, samples, plan.backend) for s, d in zip(seeds, plan.dies, strict=False)
+        ]
+        found = plan.sweep(f"Fig. 3d, {label}", _measure, runs, MACHINES)
+        data |= {f"{name}_{key}": values for key, values in found.items()}
+    terms = zip(*map(random_rbm, seeds), strict=True)
+    data |= dict(zip(("weights", "visible_bias", "hidden_bias"), map(np.array, terms), strict=True))
+
+    method = (
+        f"Four random 10x10 RBMs with weights and biases in -3..3, each on its own die, at six "
+        f"streams a unit and {samples:,} samples, against all 2^20 exact probabilities. The paper "
+        "states no temperature, so each run is compared at the one that fits its samples best "
+        f"(maximum likelihood): {listed(data['paper_temperature'], '.2f')} for the paper's units, "
+        f"which the Gibbs sampler is given too, and {listed(data['held_temperature'], '.2f')} for "
+        "held units. The Markov chain's slope gives N / (4 depth) = 5.5. Against T = 1 the "
+        f"divergence is {listed(data['paper_kl_at_1'], '.1f')}. A held unit latches its output "
+        f"every {HOLD} periods, and the rule for a sample waits for that too. The excess is the "
+        "divergence less that of as many independent exact samples."
+    )
+    title = "Fig. 3d: sampling an RBM, and held units"
+    return Panel("fig3d", title, method, _draw(data), data, _claims(data))
+
+
+def _excess(data: Arrays, key: str) -> Floats:
+    return data[key] - data[f"{key.partition('_')[0]}_exact_kl"]
+
+
+def _draw(data: Arrays) -> Figure:
+    figure, (total, excess) = new_figure(1, 2, panel=(4.8, 3.9))
+    lines = {f"{name}_kl": look for name, look in SAMPLERS.items()}
+    # The excess of a few samples is all noise.
+    settled = data["samples"] >= data["samples"][-1] / 100
+    for key, (label, colour) in (lines | {"paper_gibbs_kl": ("Gibbs sampler", BLUE)}).items():
+        total.semilogx(data["samples"], data[key].T, color=colour, lw=1)[0].set_label(label)
+        above = _excess(data, key)[:, settled].T
+        excess.semilogx(data["samples"][settled], above, "o-", color=colour, lw=1, ms=3)
+    excess.axhline(TARGET, color=GREY, ls="--", lw=0.8, label=f"our target, {TARGET}")
+    total.set(xlabel="samples", ylabel="KL divergence (nats)", ylim=(0, None))
+    excess.set(xlabel="samples", ylabel="excess over independent exact samples")
+    total.legend(frameon=False)
+    excess.legend(frameon=False, loc="center right")
+    return figure
+
+
+def _claims(data: Arrays) -> list[Claim]:
+    kl, samples = data["paper_kl"], int(data["samples"][-1])
+    paper, held, sampler, coins = (
+        _excess(data, key)[:, -1]
+        for key in ("paper_kl", "held_kl", "paper_gibbs_kl", "paper_coins_kl")
+    )
+    spaced, spaced_held = data["paper_spaced_excess"], data["held_spaced_excess"]
+    # An excess is a mean over samples of terms that vary by a few nats.
+    noise = 2 / np.sqrt(samples)
+    # While few states are seen twice, any samples with the right mean energy have no excess.
+    full = samples >= SAMPLES
+    spread = np.ptp(kl[:, data["samples"] >= min(1000, samples)], axis=0).max()
+    return [
+        Claim(
+            "The samples come quite close to the RBM's distribution.",
+            f"At {SAMPLES:,} samples, the excess is under a fifth of that of coin tosses.",
+            f"Excess {listed(paper, '.2f')}, against {listed(coins, '.1f')}.",
+            judge(coins / 5 - paper, noise, enough=full),
+        ),
+        Claim(
+            "They do not come as close as a Gibbs sampler's.",
+            "The divergence is larger on every machine.",
+            f"{listed(kl[:, -1], '.2f')}, against {listed(data['paper_gibbs_kl'][:, -1], '.2f')}.",
+            judge(paper - sampler, noise, enough=full),
+        ),
+        Claim(
+            "The four machines give virtually identical curves.",
+            "From 1,000 samples on, they are within a tenth of the curves' height of each other.",
+            f"Up to {spread:.2f} apart, on a height of {kl.max():.1f}.",
+            judge(kl.max() / 10 - spread, 2 / np.sqrt(1000), enough=full),
+        ),
+        Claim(
+            "What is left is believed to come from an activation that is not exactly logistic.",
+            "Held units have the same activation, so they keep at least half of the excess.",
+            f"With both sampled {HOLD} periods apart, the excess falls from "
+            f"{listed(spaced, '.2f')} to {listed(spaced_held)}.",
+            judge(spaced_held - spaced / 2, noise * np.sqrt(HOLD), enough=full),
+        ),
+        Claim(
+            "Held units sample almost as well as independent exact draws.",
+            f"At {SAMPLES:,} samples, the excess is at most {TARGET} on all four machines.",
+            f"Excess {listed(held)}; the Gibbs sampler's is {listed(sampler)}.",
+            judge(TARGET - held, 0, enough=full),
+            check=True,
+        ),
+    ]
