@@ -75,6 +75,14 @@ class Driver(Backend):
         return int(high << 32 | low)
 
     def _load(self, network: Network) -> None:
+        if self.config.tick_source == "ring":
+            raise InputError(
+                "this chip ticks on free-running rings, so it cannot be given a network's periods:"
+                " use one with emulated oscillators (only `wta` and `rings` run on this one)"
+            )
+        self._write_network(network)
+
+    def _write_network(self, network: Network) -> None:
         remote, export = (_mask(network, units) for units in self._aer)
         image = build_image(network, self.config, remote=remote, export=export)
         self._command("pause")

@@ -8,7 +8,7 @@ from . import registers as reg
 from .config import Config
 from .layouts import WORD, HostPort
 
-REGISTER_SPACE = 1 << max(register.address for register in reg.REGISTERS).bit_length()
+REGISTER_SPACE = 1 << max(register.address for register in reg.RING_REGISTERS).bit_length()
 
 BUS = wiring.Signature(
     {
@@ -106,8 +106,9 @@ class BusDecoder(wiring.Component):
         def among(*registers: reg.Register) -> Value:
             return address.matches(*(register.address for register in registers))
 
-        readable = among(*(r for r in reg.REGISTERS if "r" in r.access))
-        writable = among(*(r for r in reg.REGISTERS if "w" in r.access))
+        registers = reg.registers_of(self._config)
+        readable = among(*(r for r in registers if "r" in r.access))
+        writable = among(*(r for r in registers if "w" in r.access))
         pause = among(reg.COMMAND) & (
             w_data[: reg.COMMAND.fields.width] == reg.COMMAND.fields.pack(pause=1)
         )

@@ -27,6 +27,8 @@ from .control import Control
 from .emitter import Emitter
 from .gate import IN_FLIGHT, Gate
 from .oscillators import OscillatorBank
+from .ring_cells import Rings
+from .rings import RingBank
 from .router import Router
 from .units import UnitArray
 
@@ -39,10 +41,17 @@ class Chip(wiring.Component):
     bus_*: the host bus (see `BUS`).
     attention: the host has something to do: the chip is idle, or capture holds the run back.
     aer_in_*, aer_out_*: address events, `4 * oscillator + port`. Tie unused inputs low.
+
+    A chip whose tick source is `ring` takes its `rings` from a Verilog module unless given some.
     """
 
-    def __init__(self, config: Config = FULL) -> None:
+    def __init__(self, config: Config = FULL, *, rings: Rings | None = None) -> None:
         self.config = config
+        if config.tick_source != "ring" and rings is not None:
+            raise ValueError(f"a chip whose tick source is {config.tick_source} has no rings")
+        if config.tick_source == "ring" and rings is None:
+            rings = Rings(config.oscillators)
+        self._rings = rings
         address_bits = layouts.address_event(config).size
         super().__init__(
             {
@@ -73,7 +82,9 @@ class Chip(wiring.Component):
         m.submodules.bus = bus = BusDecoder(config)
         m.submodules.control = control = Control(config)
         cleared = ResetInserter(control.clear)
-        m.submodules.source = source = OscillatorBank(config)
+        rings = self._rings
+        source = OscillatorBank(config) if rings is None else RingBank(config, rings)
+        m.submodules.source = source
         m.submodules.gate = gate = cleared(Gate(config))
         m.submodules.router = router = Router(config)
         m.submodules.array = array = UnitArray(config)
@@ -151,5 +162,19 @@ class Chip(wiring.Component):
             control.overflow.eq(counters.overflow),
             control.captured.eq(capture.level),
         ]
-        m.d.sync += self.attention.eq(~control.busy | held_back)
+        wants_host = held_back
+        if rings is not None:
+            m.d.comb += [
+                source.running.eq(control.running & export.room),
+                source.held_back.eq(held_back),
+                source.drained.eq(~capture.o.valid),
+                source.shift.eq(control.divider),
+                source.clear.eq(control.clear),
+                control.lost.eq(source.lost),
+                control.clock_hz.eq(rings.clock_hz),
+                control.prescale.eq(rings.prescale),
+            ]
+            # A quick host that is called early never lets the dividers stall.
+            wants_host = source.stalled | (capture.level >= config.capture_depth // 4)
+        m.d.sync += self.attention.eq(~control.busy | wants_host)
         return m

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-TICK_SOURCES = ("emulated", "folded")
+TICK_SOURCES = ("emulated", "folded", "ring")
 
 MAX_UNITS = 2**14
 MAX_DEPTH = 32
@@ -21,7 +21,7 @@ class Config:
 
     `lanes` units make a row, and a route word reaches one row. The `emulated` tick source gives a
     tick every two cycles; the `folded` one is the same in a single RAM, for small FPGAs, and takes
-    `log2(oscillators) + 2`.
+    `log2(oscillators) + 2`. With `ring`, each oscillator is a free-running ring.
     """
 
     units: int = 2048
@@ -77,3 +77,6 @@ FULL = Config()
 
 SMALL = Config(units=16, oscillators=16, lanes=4, route_words=64, capture_depth=16)
 """Every feature at a size that simulates and synthesises in seconds."""
+
+RING = Config(units=128, oscillators=128, lanes=16, route_words=512, tables=2, tick_source="ring")
+"""The smallest chip that runs the winner-take-all on rings at full speed."""

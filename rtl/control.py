@@ -18,10 +18,12 @@ class Control(wiring.Component):
     spent, until, options: the limits and switches of the run.
     working: some block is still at work. busy: that, or a command is under way.
     ticked, finished: from the gate. The other inputs are only shown to the host.
+    A ring chip also has a port for each of `RING_REGISTERS`.
     """
 
     def __init__(self, config: Config) -> None:
         self._config = config
+        self._ring_registers = [r for r in reg.registers_of(config) if r in reg.RING_REGISTERS]
         super().__init__(
             {
                 "registers": In(HostPort(REGISTER_SPACE)),
@@ -41,6 +43,10 @@ class Control(wiring.Component):
                 "overflow": In(1),
                 "capture": In(stream.Signature(observers.captured(config))),
                 "captured": In(reg.STATUS.fields.widths["captured"]),
+                **{
+                    r.name.lower(): Out(r.fields.width) if "w" in r.access else In(WORD)
+                    for r in self._ring_registers
+                },
             }
         )
 
@@ -87,6 +93,8 @@ class Control(wiring.Component):
             reg.UNTIL_LOW: self.until[:WORD],
             reg.UNTIL_HIGH: self.until[WORD:],
         }
+        of_rings = {r: getattr(self, r.name.lower()) for r in self._ring_registers}
+        plain |= {r: value for r, value in of_rings.items() if "w" in r.access}
         for register, value in plain.items():
             with m.If(written(register)):
                 m.d.sync += value.eq(host.w_data)
@@ -94,7 +102,7 @@ class Control(wiring.Component):
             m.d.sync += [value.eq(0) for value in (budget, cycles, *plain.values())]
             m.d.sync += self.spent.eq(1)
 
-        shown = self._shown() | plain
+        shown = self._shown() | plain | of_rings
         shown |= {reg.BUDGET: budget, reg.CYCLES_LOW: cycles[:WORD], reg.CYCLES_HIGH: cycles[WORD:]}
         with m.If(host.read), m.Switch(host.index):
             for register, value in shown.items():

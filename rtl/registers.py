@@ -13,6 +13,7 @@ ADDRESS_BITS = 24
 INDEX_BITS = 20
 MAGIC = int.from_bytes(b"QCHP")
 MAP_VERSION = 1
+MAX_SHIFT = 12
 
 
 class Fields:
@@ -76,7 +77,7 @@ VERSION = Register(
     "What kind of chip this is",
     Fields(
         map=(8, f"the version of this map, {MAP_VERSION}"),
-        tick_source=(8, "0 emulated, 1 folded"),
+        tick_source=(8, "0 emulated, 1 folded, 2 ring"),
     ),
 )
 SIZES = {
@@ -148,6 +149,25 @@ REGISTERS = (
     *(IDENTITY, VERSION, *SIZES.values(), COMMAND, STATUS, OPTIONS, BUDGET, UNTIL_LOW, UNTIL_HIGH),
     *(TIME_LOW, TIME_HIGH, LAST, CYCLES_LOW, CYCLES_HIGH, SIGNATURE, CAPTURE_TIME, CAPTURE_TICK),
 )
+
+DIVIDER = Register(
+    0x1C,
+    "DIVIDER",
+    "rw",
+    "How many periods of a ring's wave make one tick",
+    Fields(shift=(4, f"2 to this power; anything above {MAX_SHIFT} counts as {MAX_SHIFT}")),
+)
+LOST = Register(0x1D, "LOST", "r", "Ticks that came too soon to be served; it stops at 2^32 - 1")
+CLOCK_HZ = Register(0x1E, "CLOCK_HZ", "r", "The clock's frequency. One cycle is one quantum")
+PRESCALE = Register(0x1F, "PRESCALE", "r", "A ring is 2 to this power times as fast as its wave")
+RING_REGISTERS = (DIVIDER, LOST, CLOCK_HZ, PRESCALE)
+"""Only a ring chip has these. Its PERIOD reads 0, and of PHASE it uses only `enable`."""
+
+
+def registers_of(config: Config) -> tuple[Register, ...]:
+    """The registers that a chip has."""
+    return REGISTERS + RING_REGISTERS if config.tick_source == "ring" else REGISTERS
+
 
 _STATE = {
     "level": (5, "a table's state, or a counter's distance from its threshold"),

@@ -1,5 +1,7 @@
 """Back ends by name. Each imports what it needs only when it is asked for."""
 
+from collections.abc import Sequence
+
 from ...host.link import Link
 from ...model.backend import Backend
 from ...model.errors import InputError
@@ -20,6 +22,8 @@ def open_backend(
     _check(name)
     if waves is not None and name not in _COCOTB:
         raise InputError(f"waveforms come from the verilator and icarus back ends, not from {name}")
+    if config.tick_source == "ring":
+        raise InputError("a chip with rings is opened by open_rings, which gives it a die")
     if name == "model":
         from ...model.engine import Engine
 
@@ -55,7 +59,9 @@ def _check(name: str) -> None:
         )
 
 
-def _open_link(name: str, config: Config, waves: PathLike | None) -> Link:
+def _open_link(
+    name: str, config: Config, waves: PathLike | None, arguments: Sequence[str] = ()
+) -> Link:
     if is_exclusive(name):
         from ...host.serial_link import SerialLink
 
@@ -69,4 +75,4 @@ def _open_link(name: str, config: Config, waves: PathLike | None) -> Link:
     from .cocotb_link import CocotbLink
 
     verilog = chip_source(config, named_fields=waves is not None)
-    return CocotbLink(name, harnessed_chip(config, verilog), waves=waves)
+    return CocotbLink(name, harnessed_chip(config, verilog), waves=waves, arguments=arguments)

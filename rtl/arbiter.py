@@ -1,0 +1,58 @@
+"""A fair arbiter: a tree of two-way choices, as in address-event chips."""
+
+from amaranth import Cat, Module, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+
+class Arbiter(wiring.Component):
+    """Turns `count` requests into a stream of their numbers, one every two cycles at best.
+
+    request: a bit for each client, held until its grant.
+    grant: the request is taken this cycle. Its number is on `o` after `latency` cycles or more.
+
+    Each node holds one number, and its two children take turns when both have one. So a request
+    leaves within `bound` items of being raised, and a tie is won by either side equally often.
+    A rotating priority would give nearly every tie between neighbours to the lower number, which
+    biases a race.
+
+    A level is written as vectors with a bit for each node, which simulators handle a word at a
+    time: node k of a level of n takes from nodes k and k + n of the level below.
+    """
+
+    def __init__(self, count: int) -> None:
+        if count < 2 or count & (count - 1):
+            raise ValueError(f"count must be a power of two of at least 2, not {count}")
+        self.latency = count.bit_length() - 1
+        self.bound = 3 * count
+        super().__init__(
+            {"request": In(count), "grant": Out(count), "o": Out(stream.Signature(self.latency))}
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        offered: Value = self.request
+        taken: Value = self.grant
+        bits: list[Value] = []
+        while n := len(offered) // 2:
+            full, turn, leaving, take_low, take_high = (
+                Signal(n, name=f"{name}{n}")
+                for name in ("full", "turn", "leaving", "take_low", "take_high")
+            )
+            low, high = offered[:n] & ~full, offered[n:] & ~full
+            m.d.comb += [
+                take_high.eq(high & (turn | ~low)),
+                take_low.eq(low & ~take_high),
+                taken.eq(Cat(take_low, take_high)),
+            ]
+            m.d.sync += [full.eq((full & ~leaving) | low | high), turn.eq(turn ^ (low & high))]
+
+            # Bit j of every node's number makes one vector. The new choice is the lowest bit.
+            arriving = [take_high, *((b[:n] & take_low) | (b[n:] & take_high) for b in bits)]
+            numbers = Signal(n * len(arriving), name=f"numbers{n}")
+            bits = [numbers.word_select(j, n) for j in range(len(arriving))]
+            kept = ((old & full) | new for old, new in zip(bits, arriving, strict=True))
+            m.d.sync += numbers.eq(Cat(kept))
+            offered, taken = full, leaving
+        m.d.comb += [self.o.valid.eq(offered), self.o.payload.eq(Cat(bits)), taken.eq(self.o.ready)]
+        return m
