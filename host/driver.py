@@ -1,12 +1,14 @@
 """The one driver: a back end for any chip, over any link."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..model.backend import EVENT, FOREVER, Backend, EventSink, Ints, Units
-from ..model.errors import InputError, ToolError
+from ..model.errors import InputError, QuasichipWarning, ToolError
 from ..model.fsm import SILENT
 from ..model.network import Network
 from ..rtl import registers as reg
@@ -19,6 +21,11 @@ TICK = np.dtype(
     [("time", np.int64), ("oscillator", np.int32), ("port", np.int32), ("external", np.bool_)]
 )
 """A captured tick. A silent one has port -1."""
+
+Steps = Generator[None, None, None]
+"""Work that yields whenever it would wait for the chip, so that one thread can serve several."""
+
+_STRAY = "AER in named an oscillator that is not a remote unit's stream: such events are ignored"
 
 
 class Driver(Backend):
@@ -83,7 +90,7 @@ class Driver(Backend):
         self._write_network(network)
 
     def _write_network(self, network: Network) -> None:
-        remote, export = (_mask(network, units) for units in self._aer)
+        remote, export = (unit_mask(network, units) for units in self._aer)
         image = build_image(network, self.config, remote=remote, export=export)
         self._command("pause")
         self._command("clear")
@@ -100,10 +107,20 @@ class Driver(Backend):
         self._harvested = np.zeros((len(network.units), network.ports), dtype=np.int64)
 
     def _run(self, ticks: int, until: int, sink: EventSink | None) -> None:
-        try:
+        if not self._local.any():
+            raise InputError("every oscillator is remote, so this chip never ticks: use run_linked")
+        self._complete(self.running(ticks, until, sink))
+
+    def running(self, ticks: int, until: int, sink: EventSink | None) -> Steps:
+        """The steps of a run, for `aer.run_linked`. There are none if no oscillator is local."""
+        if not self._local.any():
+            return
+        with self._guarded():
             while ticks:
                 budget = min(ticks, self.harvest_ticks - self._unharvested)
-                done = self._run_once(budget, until, sink)
+                self._start(budget, until, sink)
+                left, self._time = yield from self._finish("run", lambda s: self._attend(s, sink))
+                done = budget - left
                 self._ticks += done
                 self._unharvested += done
                 ticks -= done
@@ -111,50 +128,90 @@ class Driver(Backend):
                     self._harvest()
                 if done < budget:
                     break
+        if ticks and until == FOREVER:
+            raise InputError(f"the run went past the end of time, {FOREVER} quanta")
+
+    def listening(self, done: Callable[[], bool], flushed: Callable[[], object]) -> Steps:
+        """The steps of a run with no ticks, until `done()`, for `aer.run_linked`.
+
+        `flushed` is called whenever all events for AER out are found to be acknowledged.
+        """
+        with self._guarded():
+            self._start(1, FOREVER, None, tickless=True)
+            before, stalls = None, 0
+            while not done():
+                yield
+                (status,) = self.link.read(reg.STATUS.address).tolist()
+                self._attend(status, None)
+                unsent = reg.STATUS.fields.get(status, "unsent")
+                before, stalls = unsent, stalls + 1 if unsent == before else 0
+                if not unsent:
+                    flushed()
+                elif stalls > self.link.patience:
+                    raise ToolError(f"nothing acknowledges AER out, where {unsent} events wait")
+            self.link.write(reg.COMMAND.address, reg.COMMAND.fields.pack(pause=1))
+            yield from self._finish("pause", lambda status: self._attend(status, None))
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
         except BaseException:
             # The chip may be ahead of what the caller has seen. Only a load makes them agree.
             self._network = None
             raise
-        if ticks and until == FOREVER:
-            raise InputError(f"the run went past the end of time, {FOREVER} quanta")
 
-    def _run_once(self, budget: int, until: int, sink: EventSink | None) -> int:
+    def _complete(self, steps: Generator[None, None, object]) -> None:
+        with closing(steps):
+            for _ in steps:
+                self.link.wait()
+
+    def _start(
+        self, budget: int, until: int, sink: EventSink | None, *, tickless: bool = False
+    ) -> None:
         capture = sink is not None or self.trace is not None
+        options = reg.OPTIONS.fields.pack(capture=capture, listen=self._listen, tickless=tickless)
         setup = {
-            reg.OPTIONS: reg.OPTIONS.fields.pack(capture=capture, listen=self._listen),
+            reg.OPTIONS: options,
             reg.BUDGET: budget,
             reg.UNTIL_LOW: until & WORD_MASK,
             reg.UNTIL_HIGH: until >> 32,
             reg.COMMAND: reg.COMMAND.fields.pack(run=1),
         }
         self.link.access(writes([register.address for register in setup], list(setup.values())))
-        left, self._time = self._finish("run", lambda count: self._drain(count, sink))
-        return budget - left
 
     def _command(self, name: str) -> None:
         self.link.write(reg.COMMAND.address, reg.COMMAND.fields.pack(**{name: 1}))
-        self._finish(name)
+        self._complete(self._finish(name))
 
-    def _finish(self, command: str, drain: Callable[[int], None] | None = None) -> tuple[int, int]:
+    def _finish(
+        self, command: str, attend: Callable[[int], int] | None = None
+    ) -> Generator[None, None, tuple[int, int]]:
         """Wait until the chip is idle. Returns what is left of the budget, and the time."""
         watched = [r.address for r in (reg.STATUS, reg.BUDGET, reg.TIME_LOW, reg.TIME_HIGH)]
         before, stalls = None, 0
         while stalls <= self.link.patience:
-            self.link.wait()
+            yield
             status, left, low, high = self.link.read(watched).tolist()
-            if drain is not None:
-                if reg.STATUS.fields.get(status, "overflow"):
-                    raise ToolError("an event counter on the chip overflowed")
-                if captured := reg.STATUS.fields.get(status, "captured"):
-                    drain(captured)
-                    before = None
+            if attend is not None and attend(status):
+                before = None
             if not reg.STATUS.fields.get(status, "busy"):
                 return left, high << 32 | low
             before, stalls = left, stalls + 1 if left == before else 0
         raise ToolError(
             f"the chip is stuck in its {command} command"
-            + (": no oscillator ticks, or nothing acknowledges AER out" if drain else "")
+            + (": no oscillator ticks, or nothing acknowledges AER out" if attend else "")
         )
+
+    def _attend(self, status: int, sink: EventSink | None) -> int:
+        """Act on the STATUS of a run. Returns how many ticks it took from the capture queue."""
+        if reg.STATUS.fields.get(status, "overflow"):
+            raise ToolError("an event counter on the chip overflowed")
+        if reg.STATUS.fields.get(status, "stray"):
+            warnings.warn(_STRAY, QuasichipWarning, stacklevel=1)
+        if captured := int(reg.STATUS.fields.get(status, "captured")):
+            self._drain(captured, sink)
+        return captured
 
     def _drain(self, count: int, sink: EventSink | None) -> None:
         pair = [reg.CAPTURE_TIME.address, reg.CAPTURE_TICK.address]
@@ -169,9 +226,10 @@ class Driver(Backend):
         ticks["external"] = fields.get(word, "external")
         if not fields.get(word, "valid").all():
             raise ToolError("the chip's capture queue held fewer ticks than it reported")
+        self._time = int(ticks["time"][-1])
+        ticks = ticks[~ticks["external"] | (ticks["port"] != SILENT)]
         for number in ticks["oscillator"][ticks["oscillator"] >= len(oscillators)][:1]:
             raise ToolError(f"the chip reported oscillator {number}, which is not in the network")
-        self._time = int(ticks["time"][-1])
         if self.trace is not None:
             self.trace(ticks)
         ticks = ticks[ticks["port"] != SILENT]
@@ -238,7 +296,8 @@ def identify(link: Link) -> Config:
         raise ToolError(f"the chip reports impossible sizes: {error}") from None
 
 
-def _mask(network: Network, units: Units) -> Mask:
+def unit_mask(network: Network, units: Units) -> Mask:
+    """An entry for each unit of the network: whether it is among `units`."""
     mask = np.zeros(len(network.units), dtype=bool)
     mask[[network.index(unit) for unit in units]] = True
     return mask

@@ -41,7 +41,7 @@ def build_image(
     port[port == SILENT] = NO_PORT
     held = np.array([unit.hold is not None for unit in network.units], dtype=bool)
     oscillators = network.oscillators
-    owner = oscillators["unit"].astype(np.int64)
+    owner, hold = oscillators["unit"].astype(np.int64), oscillators["stream"] == HOLD
     return {
         reg.UNIT: codec.encode(np.arange(len(start)), start),
         reg.VALUE: reg.VALUE.fields.pack(value=port, latch=port),
@@ -49,7 +49,11 @@ def build_image(
         reg.PERIOD: oscillators["period"],
         reg.PHASE: phase_words(oscillators["phase"], ~remote[owner]),
         reg.OWNER: reg.OWNER.fields.pack(
-            unit=owner, hold=oscillators["stream"] == HOLD, held=held[owner], export=export[owner]
+            unit=owner,
+            hold=hold,
+            held=held[owner],
+            export=export[owner],
+            remote=remote[owner] & ~hold,
         ),
         reg.FANOUT: reg.FANOUT.fields.pack(first=words.first, count=words.count),
         reg.ROUTE_HEAD: words.heads,

@@ -1,7 +1,7 @@
 """Address-event links: a four-phase request and acknowledge, with bundled data, active high.
 
-The partner may run on any clock, or none. It must hold the address steady from before it raises
-the request until it sees the acknowledge.
+The partner may run on any clock, or none. It must hold the address steady from when it raises the
+request until it sees the acknowledge. Only a reset withdraws a request.
 """
 
 from amaranth import Module, Signal
@@ -11,7 +11,14 @@ from amaranth.lib.wiring import In, Out
 
 
 class AERReceiver(wiring.Component):
-    """AER in. An event is acknowledged only once `o` has handed it on, so reset can lose none."""
+    """AER in. It keeps no event: the acknowledge says that `o` has handed it on.
+
+    So a reset here loses nothing, and a request that the partner withdraws is forgotten.
+
+    o: the event, `latency` cycles after its request.
+    """
+
+    latency = 2
 
     def __init__(self, layout: data.Layout) -> None:
         super().__init__(
@@ -26,20 +33,19 @@ class AERReceiver(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         req = Signal()
-        m.submodules.req = FFSynchronizer(self.req, req, reset_less=False)
-        with m.If(self.o.valid):
-            with m.If(self.o.ready):
-                m.d.sync += [self.o.valid.eq(0), self.ack.eq(1)]
-        with m.Elif(~req):
-            m.d.sync += self.ack.eq(0)
-        with m.Elif(~self.ack):
-            # The request took two cycles to get here, so the address has long settled.
-            m.d.sync += [self.o.valid.eq(1), self.o.payload.eq(self.address)]
+        m.submodules.req = FFSynchronizer(self.req, req, stages=self.latency, reset_less=False)
+        # The request has a flip-flop more to pass, so the address has settled when it counts.
+        m.d.sync += self.o.payload.eq(self.address)
+        m.d.comb += self.o.valid.eq(req & ~self.ack)
+        m.d.sync += self.ack.eq(req & (self.ack | self.o.ready))
         return m
 
 
 class AERSender(wiring.Component):
-    """AER out. The address is on the pins a cycle before the request, until the acknowledge."""
+    """AER out. The address is on the pins a cycle before the request, until the acknowledge.
+
+    i: events. It is ready only when the last one has been acknowledged.
+    """
 
     def __init__(self, layout: data.Layout) -> None:
         super().__init__(
@@ -55,12 +61,14 @@ class AERSender(wiring.Component):
         m = Module()
         # Taken as high after reset, in case the partner has yet to finish an old handshake.
         ack = Signal()
-        loaded = Signal()
         m.submodules.ack = FFSynchronizer(self.ack, ack, init=1, reset_less=False)
-        m.d.comb += self.i.ready.eq(~loaded)
+        # Reset leaves it alone: the partner may be about to take the request that is withdrawn.
+        address = Signal.like(self.address, reset_less=True)
+        loaded = Signal()
+        m.d.comb += [self.i.ready.eq(~loaded), self.address.eq(address)]
         with m.If(~loaded):
             with m.If(self.i.valid):
-                m.d.sync += [loaded.eq(1), self.address.eq(self.i.payload)]
+                m.d.sync += [loaded.eq(1), address.eq(self.i.payload)]
         with m.Elif(~ack):
             m.d.sync += self.req.eq(1)
         with m.Elif(self.req):

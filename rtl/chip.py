@@ -97,7 +97,7 @@ class Chip(wiring.Component):
         event = layouts.address_event(config)
         m.submodules.export = export = cleared(observers.Queue(event, depth=2 * IN_FLIGHT))
         m.submodules.aer_in = aer_in = AERReceiver(event)
-        m.submodules.aer_out = aer_out = AERSender(event)
+        m.submodules.aer_out = aer_out = cleared(AERSender(event))
 
         for prefix, block, names in (
             ("bus", bus.bus, BUS.members),
@@ -141,6 +141,7 @@ class Chip(wiring.Component):
         ]
 
         held_back = control.options.capture & ~capture.room
+        may_tick = export.room & ~control.options.tickless
         m.d.comb += [
             bus.busy.eq(control.busy),
             bus.clear.eq(control.clear),
@@ -148,7 +149,7 @@ class Chip(wiring.Component):
             source.prime.eq(control.prime),
             gate.flush.eq(control.prime),
             gate.open.eq(control.running & ~held_back),
-            gate.export_room.eq(export.room),
+            gate.export_room.eq(may_tick),
             gate.spent.eq(control.spent),
             gate.until.eq(control.until),
             control.ticked.eq(gate.ticked),
@@ -160,12 +161,14 @@ class Chip(wiring.Component):
             control.last.eq(gate.last),
             control.crc.eq(signature.value),
             control.overflow.eq(counters.overflow),
+            control.stray.eq(counters.stray),
+            control.unsent.eq(export.level + ~aer_out.i.ready),
             control.captured.eq(capture.level),
         ]
         wants_host = held_back
         if rings is not None:
             m.d.comb += [
-                source.running.eq(control.running & export.room),
+                source.running.eq(control.running & may_tick),
                 source.held_back.eq(held_back),
                 source.drained.eq(~capture.o.valid),
                 source.shift.eq(control.divider),

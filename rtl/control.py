@@ -41,6 +41,8 @@ class Control(wiring.Component):
                 "last": In(range(config.oscillators)),
                 "crc": In(WORD),
                 "overflow": In(1),
+                "stray": In(1),
+                "unsent": In(reg.STATUS.fields.widths["unsent"]),
                 "capture": In(stream.Signature(observers.captured(config))),
                 "captured": In(reg.STATUS.fields.widths["captured"]),
                 **{
@@ -127,7 +129,12 @@ class Control(wiring.Component):
             reg.VERSION: Const(reg.VERSION.fields.pack(map=reg.MAP_VERSION, tick_source=kind)),
             **{register: Const(getattr(config, name)) for name, register in reg.SIZES.items()},
             reg.STATUS: to_word(
-                reg.STATUS.fields, busy=self.busy, overflow=self.overflow, captured=self.captured
+                reg.STATUS.fields,
+                busy=self.busy,
+                overflow=self.overflow,
+                stray=self.stray,
+                unsent=self.unsent,
+                captured=self.captured,
             ),
             reg.TIME_LOW: self.time[:WORD],
             reg.TIME_HIGH: self.time[WORD:],

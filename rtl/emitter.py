@@ -53,7 +53,9 @@ class Emitter(wiring.Component):
             m.d.sync += [
                 overridden.eq(tick.external | owner.hold | owner.held),
                 override.port.eq(Mux(tick.external, tick.port, read.data.latch.port)),
-                override.silent.eq(~tick.external & (owner.hold | read.data.latch.silent)),
+                override.silent.eq(
+                    Mux(tick.external, ~owner.remote, owner.hold | read.data.latch.silent)
+                ),
             ]
         output = self.o.output
         m.d.comb += [
@@ -68,7 +70,7 @@ class Emitter(wiring.Component):
             m.d.comb += [write.en.eq(1), write.addr.eq(owner.unit), write.data.eq(read.data)]
             with m.If(~output.silent):
                 m.d.comb += write.data.value.eq(output)
-            with m.Elif(owner.hold):
+            with m.Elif(owner.hold & ~tick.external):
                 m.d.comb += write.data.latch.eq(self.found)
         with m.Else():
             m.d.comb += [

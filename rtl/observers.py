@@ -15,7 +15,7 @@ from .layouts import WORD
 class Counters(wiring.Component):
     """Counts events for each unit and port. Outcomes are at least two cycles apart.
 
-    overflow: a count has wrapped. It stays set until `clear`.
+    overflow: a count has wrapped. stray: an external event was silent. Both stay until `clear`.
     """
 
     def __init__(self, config: Config) -> None:
@@ -25,6 +25,7 @@ class Counters(wiring.Component):
                 "i": In(layouts.outcome(config)),
                 "clear": In(1),
                 "overflow": Out(1),
+                "stray": Out(1),
                 "count": layouts.host_port(reg.COUNT, config),
             }
         )
@@ -46,8 +47,10 @@ class Counters(wiring.Component):
             write.data.eq(Mux(adding, read.data + 1, host.w_data)),
             host.r_data.eq(read.data),
         ]
+        with m.If(self.i.valid & self.i.tick.external & self.i.output.silent):
+            m.d.sync += self.stray.eq(1)
         with m.If(self.clear):
-            m.d.sync += self.overflow.eq(0)
+            m.d.sync += [self.overflow.eq(0), self.stray.eq(0)]
         with m.Elif(adding & read.data.all()):
             m.d.sync += self.overflow.eq(1)
         return m

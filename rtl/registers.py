@@ -106,7 +106,9 @@ STATUS = Register(
     Fields(
         busy=(1, "a command is under way"),
         overflow=(1, "a word of COUNT has wrapped since the last clear"),
-        spare=(14, "0"),
+        stray=(1, "AER in has named an oscillator that is not remote, since the last clear"),
+        unsent=(5, "how many events for AER out are not yet acknowledged"),
+        spare=(8, "0"),
         captured=(16, "how many ticks are in the capture queue"),
     ),
 )
@@ -118,6 +120,7 @@ OPTIONS = Register(
     Fields(
         capture=(1, "queue every tick for the host; a full queue holds the run back"),
         listen=(1, "take events from AER in during a run"),
+        tickless=(1, "let no tick in, so that the run only listens until it is paused"),
     ),
 )
 BUDGET = Register(0x0B, "BUDGET", "rw", "How many more ticks may be handled; each takes one off")
@@ -239,6 +242,7 @@ OWNER = Region(
         hold=(1, "it is the owner's hold oscillator"),
         held=(1, "it emits the owner's latch, not its state"),
         export=(1, "its events also go to AER out"),
+        remote=(1, "AER in may send events in its name; those in other names are silent"),
     ),
 )
 FANOUT = Region(
