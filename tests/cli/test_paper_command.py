@@ -1,0 +1,79 @@
+import re
+from dataclasses import replace
+from html import escape
+
+import numpy as np
+import pytest
+
+from quasichip.cli import main
+from quasichip.model.die import Die
+from quasichip.model.errors import QuasichipWarning
+from quasichip.sim.paper import competition, machines, run, sigmoids
+from quasichip.sim.paper.plan import Plan, judge
+from quasichip.sim.paper.report import report
+from quasichip.sim.sweep import Workers
+
+PLAN = Plan(
+    dies=[Die.uniform(seed) for seed in range(5)],
+    seed=0,
+    scale=0.005,
+    backend="model",
+    workers=Workers(count=1),
+)
+
+
+def outcomes(panel):
+    return [claim.outcome for claim in panel.claims]
+
+
+def test_the_command_writes_every_figure_and_a_report_that_stands_alone(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr(run, "QUICK", 0.002)
+    assert main(["paper", "--quick", "--workers", "1", "--out", str(tmp_path)]) == 0
+    page = (tmp_path / "report.html").read_text()
+    for name in run.FIGURES:
+        assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        with np.load(tmp_path / f"{name}.npz") as data:
+            assert dict(data)["format"] == 1
+    assert page.count('src="data:image/png;base64,') == len(run.FIGURES)
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+
+    printed = re.findall(r"^  (\w[\w ]+): +(.*)", capsys.readouterr().out, re.MULTILINE)
+    assert len(printed) > len(run.FIGURES)
+    for outcome, says in printed:
+        assert re.search(f"{re.escape(escape(says))}</td>.*>{outcome}</span>", page)
+        assert outcome == "too short to judge" or not says.startswith("Held units")
+
+
+def test_verdicts_follow_the_data():
+    equal = replace(PLAN, dies=[Die.ring(seed, mismatch=0) for seed in range(5)])
+    assert outcomes(sigmoids.panels(PLAN)[1])[1] == "holds"
+    assert outcomes(sigmoids.panels(equal)[1])[1] == "does not hold"
+    with pytest.warns(QuasichipWarning):
+        two_state, _ = competition.panels(equal)
+    assert outcomes(two_state)[::3] == ["does not hold"] * 2
+
+
+def test_a_verdict_needs_a_margin_beyond_noise():
+    assert judge([1, 0.3], 0.1) == "holds"
+    assert judge([1, -0.4], 0.1) == "does not hold"
+    assert judge([1, 0.1], 0.1) == judge(-0.1, 0.1) == "too short to judge"
+    assert judge(1, 0, enough=False) == judge(-1, 0, enough=False) == "too short to judge"
+
+
+def test_a_failed_check_of_ours_exits_1(tmp_path, monkeypatch):
+    monkeypatch.setattr(machines, "SAMPLES", 100)
+    monkeypatch.setattr(machines, "TARGET", -1)
+    monkeypatch.setattr(run, "run_paper", lambda *_, **__: machines.panels(replace(PLAN, scale=1)))
+    assert main(["paper", "--out", str(tmp_path)]) == 1
+
+
+def test_a_back_ends_name_stays_text():
+    assert "serial:&lt;b&gt;$x" in report(replace(PLAN, backend="serial:<b>$x"), [])
+
+
+def test_a_die_that_is_too_small_is_refused_before_any_work(tmp_path, capsys):
+    np.savetxt(tmp_path / "die.csv", np.linspace(40, 50, 200))
+    assert main(["paper", "--frequencies", str(tmp_path / "die.csv"), "--out", str(tmp_path)]) == 2
+    assert "needs 305 oscillators" in capsys.readouterr().err
