@@ -5,6 +5,13 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 
+def named(m: Module, name: str, value: Value) -> Signal:
+    """A wire for `value`. Without one, Amaranth writes its logic out again at each use."""
+    wire = Signal(len(value), name=name)
+    m.d.comb += wire.eq(value)
+    return wire
+
+
 class Arbiter(wiring.Component):
     """Turns `count` requests into a stream of their numbers, one every two cycles at best.
 
@@ -35,16 +42,12 @@ class Arbiter(wiring.Component):
         taken: Value = self.grant
         bits: list[Value] = []
         while n := len(offered) // 2:
-            full, turn, leaving, take_low, take_high = (
-                Signal(n, name=f"{name}{n}")
-                for name in ("full", "turn", "leaving", "take_low", "take_high")
-            )
-            low, high = offered[:n] & ~full, offered[n:] & ~full
-            m.d.comb += [
-                take_high.eq(high & (turn | ~low)),
-                take_low.eq(low & ~take_high),
-                taken.eq(Cat(take_low, take_high)),
-            ]
+            full, turn, leaving = (Signal(n, name=f"{s}{n}") for s in ("full", "turn", "leaving"))
+            low = named(m, f"low{n}", offered[:n] & ~full)
+            high = named(m, f"high{n}", offered[n:] & ~full)
+            take_high = named(m, f"take_high{n}", high & (turn | ~low))
+            take_low = named(m, f"take_low{n}", low & ~take_high)
+            m.d.comb += taken.eq(Cat(take_low, take_high))
             m.d.sync += [full.eq((full & ~leaving) | low | high), turn.eq(turn ^ (low & high))]
 
             # Bit j of every node's number makes one vector. The new choice is the lowest bit.

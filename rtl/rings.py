@@ -12,7 +12,7 @@ from amaranth.lib.wiring import In, Out
 
 from . import layouts
 from . import registers as reg
-from .arbiter import Arbiter
+from .arbiter import Arbiter, named
 from .config import TIME_BITS, Config
 from .layouts import WORD
 from .oscillators import tick_source_members
@@ -43,12 +43,12 @@ class Dividers(wiring.Component):
         m.d.sync += [before.eq(settled), rise.eq(Mux(self.counting, settled & ~before, 0))]
 
         # Bit k of every counter makes one vector.
-        carry: Value = rise
+        carry = rise
         m.d.sync += self.tick.eq(rise)
         for k in range(reg.MAX_SHIFT):
             bit = Signal.like(rise, name=f"bit{k}")
             m.d.sync += bit.eq(bit ^ carry)
-            carry = carry & bit
+            carry = named(m, f"carry{k}", carry & bit)
             with m.If(self.shift > k):
                 m.d.sync += self.tick.eq(carry)
         return m
@@ -72,12 +72,13 @@ class Tally(wiring.Component):
             carry: Value = Const(0, n)
             added = []
             for a, b in ((bit[:n], bit[n:]) for bit in bits):
-                added.append(a ^ b ^ carry)
-                carry = (a & b) | (carry & (a ^ b))
+                odd = named(m, f"odd{n}_{len(added)}", a ^ b)
+                added.append(odd ^ carry)
+                carry = named(m, f"carry{n}_{len(added)}", (a & b) | (carry & odd))
             sums = Signal(n * (len(bits) + 1), name=f"sums{n}")
             m.d.sync += sums.eq(Cat(*added, carry))
             bits = [sums.word_select(j, n) for j in range(len(bits) + 1)]
-        total = self.total + Cat(bits)
+        total = named(m, "grown", self.total + Cat(bits))
         m.d.sync += self.total.eq(Mux(total[len(self.total) :].any(), -1, total))
         return m
 
@@ -133,7 +134,7 @@ class RingBank(wiring.Component):
             self.stalled.eq(self.held_back | (self.stalled & ~self.drained)),
             counted.eq(Cat(self.running & ~self.stalled, counted)),
         ]
-        waiting = arbiter.request & ~arbiter.grant
+        waiting = named(m, "waiting", arbiter.request & ~arbiter.grant)
         m.d.comb += [
             dividers.wave.eq(rings.wave),
             dividers.shift.eq(self.shift),

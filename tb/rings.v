@@ -3,6 +3,7 @@
 // The file that +rings= names has eight words for each ring (see sim/ring_die.py): the stages'
 // delays, the time at which it starts, its jitter and its seed. So one build serves every die.
 // A ring whose first delay is 0 is dead.
+/* verilator lint_off ZERODLY */
 module quasichip_rings #(
     parameter RINGS = 128
 ) (
@@ -72,3 +73,4 @@ module quasichip_rings #(
   end
 `endif
 endmodule
+/* verilator lint_on ZERODLY */
