@@ -1,1 +1,69 @@
-"""FPGA boards and the top level that goes on them."""
+"""The boards that the chip can be built for. Adding one of a known family takes one more entry."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ..config import FULL, RING, Config
+
+
+@dataclass(frozen=True, kw_only=True)
+class Board:
+    """`platform` is a class of `amaranth_boards` with a UART and two LEDs; `family`, its FPGA's.
+
+    mhz, config: the clock and the chip. rings: the chip of the ring build, if there is one.
+    aer_in, aer_out: the pins of the request, the acknowledge, then the address from bit 0 up.
+    pulled_up: further pins that must not fall low.
+    ram_styles: Yosys's `ram_style` for the memories that match each pattern.
+    programmer: the board's name in openFPGALoader.
+    """
+
+    platform: str
+    family: str
+    mhz: int
+    config: Config
+    rings: Config | None = None
+    aer_in: tuple[str, ...]
+    aer_out: tuple[str, ...]
+    pulled_up: tuple[str, ...] = ()
+    ram_styles: Mapping[str, str] = field(default_factory=dict)
+    programmer: str
+
+
+def _on(connector: str, pins: str) -> tuple[str, ...]:
+    return tuple(f"{connector}:{pin}" for pin in pins.split())
+
+
+BOARDS = {
+    "ulx3s-85f": Board(
+        platform="ulx3s.ULX3S_85F_Platform",
+        family="ecp5",
+        mhz=50,
+        config=FULL,
+        rings=RING,
+        # Pairs 11 to 17 are shared with the ESP32 and the ADC.
+        aer_in=_on("gpio_0", "0+ 0- 1+ 1- 2+ 2- 3+ 3- 4+ 4- 5+ 5- 6+ 6- 7+"),
+        aer_out=_on("gpio_0", "18+ 18- 19+ 19- 20+ 20- 21+ 21- 22+ 22- 23+ 23- 24+ 24- 25+"),
+        # The ESP32's GPIO0, which it reads as its boot button.
+        pulled_up=("L2",),
+        programmer="ulx3s",
+    ),
+    "icebreaker": Board(
+        platform="icebreaker.ICEBreakerPlatform",
+        family="ice40",
+        mhz=12,
+        config=Config(
+            units=256,
+            oscillators=256,
+            lanes=2,
+            route_words=512,
+            capture_depth=256,
+            tick_source="folded",
+        ),
+        # On PMOD2, no output goes to a pin that has one of the snap-off section's buttons.
+        aer_in=_on("pmod_0", "1 2 3 4 7 8 9 10") + _on("pmod_2", "4 8 9 10"),
+        aer_out=_on("pmod_1", "1 2 3 4 7 8 9 10") + _on("pmod_2", "1 2 3 7"),
+        # The chip takes all 30 block RAMs, even with these two elsewhere.
+        ram_styles={"*.mailbox/m:*": "huge", "*.export.fifo/m:*": "logic"},
+        programmer="ice40_generic",
+    ),
+}

@@ -1,0 +1,47 @@
+"""`quasichip bitstream`: the chip, built for an FPGA board with the open tools."""
+
+import argparse
+import shlex
+from pathlib import Path
+
+from ..rtl.boards import BOARDS
+from . import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's flags."""
+    parser.add_argument(
+        "--board", choices=BOARDS, default="ulx3s-85f", help="the board (default: ulx3s-85f)"
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("build/bitstream"),
+        metavar="DIR",
+        help="where the .bit file, its report and its logs go (default: build/bitstream)",
+    )
+    parser.add_argument(
+        "--rings", action="store_true", help="build the smaller chip that runs on real rings"
+    )
+    usual = ", ".join(f"{board.mhz} on the {name}" for name, board in BOARDS.items())
+    parser.add_argument(
+        "--mhz", type=options.integer(1, 999), help=f"the clock to meet (default: {usual})"
+    )
+    parser.add_argument(
+        "--seed", type=options.integer(0), default=0, help="picks the placement (default: 0)"
+    )
+
+
+def main(args: argparse.Namespace) -> int:
+    """Build, and say what it took and how to use it."""
+    from ..sim.flows.bitstream import build_bitstream
+
+    built = build_bitstream(args.board, args.out, rings=args.rings, mhz=args.mhz, seed=args.seed)
+    print(f"Fmax {built.fmax_mhz:.1f} MHz, for a clock of {built.mhz} MHz")
+    for name, (used, there) in built.resources.items():
+        print(f"{used:>7,} of {there:,} {name} ({used / there:.0%})")
+    if args.rings:
+        print(f"{built.rings:>7,} rings, counted after synthesis")
+    print(f"Wrote {built.path}. To program the board:")
+    print(f"  openFPGALoader -b {BOARDS[args.board].programmer} {shlex.quote(str(built.path))}")
+    return 0
