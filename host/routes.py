@@ -44,9 +44,10 @@ def pack_routes(network: Network, routes: NDArray[np.void], config: Config) -> R
     table = np.zeros((len(keys), 1 + config.slices), dtype=np.int64)
     head = reg.ROUTE_HEAD.fields.pack(upper=upper, high=high << odd, row=row)
     np.bitwise_or.at(table, (word, 0), head)
-    fields = reg.ROUTE_LANES.fields
-    entry = np.where(odd, fields.pack(odd=1, odd_input=low), fields.pack(even=1, even_input=low))
-    np.bitwise_or.at(table, (word, 1 + lane // 8), entry << (lane % 8 * fields.width))
+    for bit, masks in ((1, ("even", "odd")), (low, ("even_input", "odd_input"))):
+        mask = np.array([reg.LANE_MASKS.index(name) for name in masks])[odd]
+        column, shift = np.divmod(mask * config.lanes + lane, 32)
+        np.bitwise_or.at(table, (word, 1 + column), bit << shift)
 
     count = np.bincount(keys // (span * config.rows * 2), minlength=len(network.oscillators))
     return _share(table, count)

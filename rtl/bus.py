@@ -56,7 +56,7 @@ class BusDecoder(wiring.Component):
         bus, config = self.bus, self._config
         valid = Signal()
         write = Signal(reset_less=True)
-        address = Signal.like(bus.address, reset_less=True)
+        address = Signal.like(bus.address)
         w_data = Signal.like(bus.w_data, reset_less=True)
         m.d.sync += valid.eq(bus.valid)
         with m.If(bus.valid):

@@ -12,11 +12,11 @@ from .config import TABLE_STATES, Config
 class Lane(wiring.Component):
     """Reads a unit, steps it and writes it back, in three stages that take one unit a cycle.
 
-    Read stage.  read_row: the unit's row. two_ahead: the write stage has the same row.
+    Read stage.  read_row: the unit's row.
     Step stage.  deliver, input: step the unit. load, loaded: overwrite it instead.
-                 one_ahead: the write stage has the same row.
+                 one_ahead, two_ahead: the operation that many cycles ahead had the same row.
                  unit: the unit before this step.
-    Write stage. write_row: the row again.
+    Write stage. write, write_row: write the unit back.
 
     Every lane has its own copy of the tables; `table` writes it, and reads it if `read_back`.
     """
@@ -33,6 +33,7 @@ class Lane(wiring.Component):
                 "load": In(1),
                 "loaded": In(layouts.UNIT),
                 "unit": Out(layouts.UNIT),
+                "write": In(1),
                 "write_row": In(range(config.rows)),
                 "table": layouts.host_port(reg.TABLE, config),
             }
@@ -45,29 +46,24 @@ class Lane(wiring.Component):
         # The RAM lacks what the two operations ahead have done: `result` and `written` have it.
         result = Signal(layouts.UNIT)
         written = Signal(layouts.UNIT, reset_less=True)
-        changed = Signal()
-        overtaken = Signal(reset_less=True)
+        m.d.sync += written.eq(result)
         m.d.comb += [
             read.addr.eq(self.read_row),
-            self.unit.eq(Mux(self.one_ahead & changed, result, Mux(overtaken, written, read.data))),
-        ]
-        m.d.sync += [
-            changed.eq(self.deliver | self.load),
-            written.eq(result),
-            overtaken.eq(changed & self.two_ahead),
+            self.unit.eq(Mux(self.one_ahead, result, Mux(self.two_ahead, written, read.data))),
         ]
 
         stepped = Signal(layouts.UNIT, reset_less=True)
         from_table = Signal(reset_less=True)
-        with m.If(self.deliver):
-            m.d.sync += stepped.eq(counted(self.unit, self.input[0]))
-            m.d.sync += from_table.eq(self.unit.tabled)
-        with m.Else():
-            m.d.sync += [stepped.eq(self.loaded), from_table.eq(0)]
+        kept = Mux(self.load, self.loaded, self.unit)
+        m.d.sync += [
+            stepped.eq(Mux(self.deliver, counted(self.unit, self.input[0]), kept)),
+            from_table.eq(Mux(self.deliver, self.unit.tabled, 0)),
+        ]
+
         rest = stepped.as_value()[layouts.STATE.size :]
         m.d.comb += [
             result.eq(Mux(from_table, Cat(self._look_up(m), rest), stepped)),
-            write.en.eq(changed),
+            write.en.eq(self.write),
             write.addr.eq(self.write_row),
             write.data.eq(result),
         ]

@@ -33,7 +33,6 @@ STATE = data.StructLayout({"level": reg.UNIT.fields.widths["level"], "output": O
 UNIT = data.StructLayout(
     {"state": STATE, "tabled": 1, "parameter": reg.UNIT.fields.widths["parameter"]}
 )
-LANE_ROUTE = data.ArrayLayout(data.StructLayout({"enable": 1, "input": 1}), 2)
 
 
 def source_tick(config: Config) -> data.StructLayout:
@@ -67,9 +66,9 @@ def route_word(config: Config) -> data.StructLayout:
     """Up to one delivery per lane of one row, for each of a pair of ports."""
     return data.StructLayout(
         {
-            "valid": 1,
+            "masks": data.StructLayout(dict.fromkeys(reg.LANE_MASKS, config.lanes)),
             "head": layout_of(reg.ROUTE_HEAD.fields, row=range(config.rows)),
-            "lanes": data.ArrayLayout(LANE_ROUTE, config.lanes),
+            "valid": 1,
         }
     )
 

@@ -8,7 +8,7 @@ The left child wins a tie, which is file order with no numbers to compare.
 Nodes are numbered as in a heap: the root is 1, the children of n are 2n and 2n + 1.
 """
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -40,13 +40,13 @@ def _entry(config: Config) -> data.StructLayout:
 
 def _request(config: Config) -> data.StructLayout:
     """Asks for `node` to be refilled."""
-    return data.StructLayout({"valid": 1, "node": range(2 * config.oscillators)})
+    return data.StructLayout({"node": range(2 * config.oscillators), "valid": 1})
 
 
 def _refill(config: Config) -> data.StructLayout:
     """Puts `entry` into `node`."""
     return data.StructLayout(
-        {"valid": 1, "node": range(2 * config.oscillators), "entry": _entry(config)}
+        {"entry": _entry(config), "node": range(2 * config.oscillators), "valid": 1}
     )
 
 
@@ -70,9 +70,10 @@ class MergeLevel(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        left, right = self._children(m, 0, "left"), self._children(m, 1, "right")
-        asked = Signal(_request(self._config))
-        m.d.sync += asked.eq(self.i)
+        left, right = self._children(m)
+        asked = Signal()
+        node = Signal.like(self.i.node, reset_less=True)
+        m.d.sync += [asked.eq(self.i.valid), node.eq(self.i.node)]
 
         # Siblings are at most 2^30 apart, and a full 2^30 only with the right one first, so the
         # sign of the wrapped difference is their order.
@@ -80,32 +81,39 @@ class MergeLevel(wiring.Component):
         take_right = Signal()
         m.d.comb += [
             take_right.eq(~left.enable | (right.enable & right_is_earlier)),
-            self.answer.valid.eq(asked.valid),
-            self.answer.node.eq(asked.node),
+            self.answer.valid.eq(asked),
+            self.answer.node.eq(node),
             self.answer.entry.eq(Mux(take_right, right, left)),
-            self.o.valid.eq(asked.valid),
-            self.o.node.eq(Cat(take_right, asked.node)),
+            self.o.valid.eq(asked),
+            self.o.node.eq(Cat(take_right, node)),
         ]
         return m
 
-    def _children(self, m: Module, side: int, name: str) -> data.View:
-        written = self.refill.valid & (self.refill.node[0] == side)
+    def _children(self, m: Module) -> list[data.View]:
+        """The children of the node that was asked for a cycle ago."""
+        refill, entry = self.refill, _entry(self._config)
+        side, parent = refill.node[0], refill.node[1:]
+        children = [Signal(entry, name=name, reset_less=True) for name in ("left", "right")]
         if self._parents == 1:
-            only = Signal(_entry(self._config), name=name, reset_less=True)
-            with m.If(written):
-                m.d.sync += only.eq(self.refill.entry)
-            return only
-        write, read = memories.ram(
-            m, name, _entry(self._config), self._parents, transparent=self._transparent
-        )
-        m.d.comb += [
-            write.en.eq(written),
-            write.addr.eq(self.refill.node[1:]),
-            write.data.eq(self.refill.entry),
-            read.en.eq(self.i.valid),
-            read.addr.eq(self.i.node),
-        ]
-        return read.data
+            with m.If(refill.valid):
+                m.d.sync += Array(children)[side].eq(refill.entry)
+            return children
+
+        newest = Signal(entry, reset_less=True)
+        stale = Signal(2, reset_less=True)
+        bits = self._parents.bit_length() - 1
+        same = refill.valid & (parent[:bits] == self.i.node[:bits])
+        m.d.sync += [newest.eq(refill.entry), stale.eq(Cat(same & ~side, same & side))]
+        for number, child in enumerate(children):
+            write, read = memories.ram(m, f"{child.as_value().name}s", entry, self._parents)
+            m.d.comb += [
+                write.en.eq(refill.valid & (side == number)),
+                write.addr.eq(parent),
+                write.data.eq(refill.entry),
+                read.addr.eq(self.i.node),
+                child.eq(Mux(stale[number], newest, read.data) if self._transparent else read.data),
+            ]
+        return children
 
 
 class OscillatorBank(wiring.Component):
@@ -166,7 +174,7 @@ class OscillatorBank(wiring.Component):
         spent_leaf: data.View,
         to_leaf: data.View,
     ) -> tuple[Value, Value]:
-        """A RAM for each level. Returns whether a refill may start, and whether any is under way."""
+        """A RAM for each level. Returns whether a refill may start, and whether one is going on."""
         levels = [
             MergeLevel(self._config, parents=2**depth, transparent=True)
             for depth in range(self._height)
@@ -186,7 +194,7 @@ class OscillatorBank(wiring.Component):
                 m.d.comb += level.i.eq(above.o)
         m.d.comb += [
             to_root.eq(levels[0].answer),
-            spent_leaf.eq(Cat(levels[-1].o, levels[-1].answer.entry)),
+            spent_leaf.eq(Cat(levels[-1].answer.entry, levels[-1].o)),
             levels[-1].refill.eq(to_leaf),
         ]
         return ~started, Cat(level.o.valid for level in levels).any()
@@ -210,7 +218,7 @@ class OscillatorBank(wiring.Component):
             level.refill.eq(Mux(level.answer.valid, level.answer, to_leaf)),
             to_root.eq(level.answer),
             to_root.valid.eq(level.answer.valid & (level.answer.node == 1)),
-            spent_leaf.eq(Cat(level.o.valid & at_leaf, level.o.node, level.answer.entry)),
+            spent_leaf.eq(Cat(level.answer.entry, level.o.node, level.o.valid & at_leaf)),
         ]
         with m.If(spent_leaf.valid):
             m.d.comb += level.i.valid.eq(0)

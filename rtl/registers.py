@@ -266,18 +266,14 @@ ROUTE_HEAD = Region(
     ),
     cleared=False,
 )
+LANE_MASKS = ("even", "even_input", "odd", "odd_input")
 ROUTE_LANES = Region(
     10,
     "ROUTE_LANES",
     "rw",
     lambda config: config.route_words * config.slices,
-    "Eight lanes of a route word, at `word * max(1, lanes / 8) + lane / 8`; each has 4 bits",
-    Fields(
-        even=(1, "deliver the even port's events to this lane"),
-        even_input=(1, "bit 0 of their input"),
-        odd=(1, "deliver the odd port's events to this lane"),
-        odd_input=(1, "bit 0 of their input"),
-    ),
+    "A route word's four masks, of a bit per lane each, end to end in `max(1, lanes / 8)` words:"
+    " deliver the even port's events; bit 0 of their input; and the same two for the odd port",
     cleared=False,
 )
 REGIONS = (UNIT, VALUE, COUNT, TABLE, PERIOD, PHASE, OWNER, FANOUT, ROUTE_HEAD, ROUTE_LANES)

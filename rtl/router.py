@@ -80,7 +80,7 @@ class Router(wiring.Component):
         )
         lanes = self._lanes(m, addr=pointer, en=left.any())
         m.d.sync += [looked.eq(looking), delivering.eq(reading)]
-        m.d.sync += [word.head.eq(head), word.lanes.eq(lanes)]
+        m.d.sync += [word.head.eq(head), word.masks.eq(lanes)]
         m.d.comb += [
             self.lookup.eq(issued),
             self.lookup.valid.eq(looked),
@@ -95,7 +95,7 @@ class Router(wiring.Component):
         config, host = self._config, self.route_lanes
         bits = config.slices.bit_length() - 1
         which, index = host.index[:bits], host.index[bits:]
-        width = self.word.lanes.shape().size // config.slices
+        width = self.word.masks.shape().size // config.slices
         slices = []
         for number in range(config.slices):
             write, read = memories.ram(m, f"route_lanes{number}", width, config.route_words)

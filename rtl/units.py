@@ -49,9 +49,9 @@ class UnitArray(wiring.Component):
         word = Signal(layouts.route_word(config), reset_less=True)
         lane_named = Signal(lane_bits, reset_less=True)
         loaded = Signal(layouts.UNIT, reset_less=True)
-        one_ahead = Signal()
-        two_ahead = Signal()
-        m.d.comb += two_ahead.eq(read_row == write_row)
+        one_ahead = Signal(reset_less=True)
+        two_ahead = Signal(reset_less=True)
+        writing = Signal()
         delivering = Signal()
         finding = Signal()
         loading = Signal()
@@ -59,6 +59,8 @@ class UnitArray(wiring.Component):
             step_row.eq(read_row),
             write_row.eq(step_row),
             one_ahead.eq(read_row == step_row),
+            two_ahead.eq(read_row == write_row),
+            writing.eq(delivering | loading),
             word.eq(self.word),
             delivering.eq(self.word.valid),
             lane_named.eq(named[:lane_bits]),
@@ -75,17 +77,26 @@ class UnitArray(wiring.Component):
             high.eq(Mux(odd, word.head.high[1], word.head.high[0])),
         ]
         lanes = [Lane(config, read_back=number == 0) for number in range(config.lanes)]
-        for number, (lane, (if_even, if_odd)) in enumerate(zip(lanes, word.lanes, strict=True)):
+        masks = word.masks
+        enables = Signal(config.lanes)
+        lows = Signal(config.lanes)
+        loads = Signal(config.lanes)
+        m.d.comb += [
+            enables.eq(Mux(active, Mux(odd, masks.odd, masks.even), 0)),
+            lows.eq(Mux(odd, masks.odd_input, masks.even_input)),
+            loads.eq(loading << lane_named),
+        ]
+        for number, lane in enumerate(lanes):
             m.submodules[f"lane{number}"] = lane
-            enable, low = Mux(odd, if_odd, if_even)
             m.d.comb += [
                 lane.read_row.eq(read_row),
                 lane.two_ahead.eq(two_ahead),
                 lane.one_ahead.eq(one_ahead),
-                lane.deliver.eq(active & enable),
-                lane.input.eq(Cat(low, high)),
-                lane.load.eq(loading & (lane_named == number)),
+                lane.deliver.eq(enables[number]),
+                lane.input.eq(Cat(lows[number], high)),
+                lane.load.eq(loads[number]),
                 lane.loaded.eq(loaded),
+                lane.write.eq(writing),
                 lane.write_row.eq(write_row),
                 lane.table.index.eq(self.table.index),
                 lane.table.write.eq(self.table.write),

@@ -10,7 +10,6 @@ from typing import Any
 import cocotb
 import numpy as np
 
-
 from ..model.errors import ToolError
 from . import Message, settings
 from .harness import Harness
