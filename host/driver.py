@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.backend import EVENT, FOREVER, Backend, EventSink, Ints, Units
+from ..model.backend import EVENT, FOREVER, Backend, Events, EventSink, Ints, Units
 from ..model.errors import InputError, QuasichipWarning, ToolError
 from ..model.fsm import SILENT
 from ..model.network import Network
@@ -232,12 +232,17 @@ class Driver(Backend):
             raise ToolError(f"the chip reported oscillator {number}, which is not in the network")
         if self.trace is not None:
             self.trace(ticks)
-        ticks = ticks[ticks["port"] != SILENT]
-        if sink is not None and len(ticks):
-            events = np.empty(len(ticks), EVENT)
-            events[["time", "port"]] = ticks[["time", "port"]]
-            events[["unit", "stream"]] = oscillators[["unit", "stream"]][ticks["oscillator"]]
+        if sink is not None and len(events := self.events_of(ticks)):
             sink(events)
+
+    def events_of(self, ticks: NDArray[np.void]) -> Events:
+        """The events among the ticks of a trace."""
+        ticks = ticks[ticks["port"] != SILENT]
+        events = np.empty(len(ticks), EVENT)
+        events[["time", "port"]] = ticks[["time", "port"]]
+        sources = self.network.oscillators[["unit", "stream"]]
+        events[["unit", "stream"]] = sources[ticks["oscillator"]]
+        return events
 
     def _count_addresses(self, units: Ints) -> Ints:
         return reg.COUNT.address + units[:, None] * PORTS + np.arange(self.network.ports)

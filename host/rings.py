@@ -10,7 +10,7 @@ from ..model.checks import whole
 from ..model.errors import InputError, QuasichipWarning
 from ..model.network import Network
 from ..rtl import registers as reg
-from .driver import Driver
+from .driver import Driver, Steps
 from .image import phase_words
 from .link import Link
 
@@ -65,17 +65,18 @@ class RingDriver(Driver):
     def _load(self, network: Network) -> None:
         self._write_network(network)
 
-    def _run(self, ticks: int, until: int, sink: EventSink | None) -> None:
+    def running(self, ticks: int, until: int, sink: EventSink | None) -> Steps:
+        """The steps of a run, with the divider set before them and lost ticks reported after."""
         before = self.lost
         self.link.write(reg.DIVIDER.address, self.divider.bit_length() - 1)
-        super()._run(ticks, until, sink)
+        yield from super().running(ticks, until, sink)
         # The chip's count stops at its largest value, and then proves nothing.
         if (lost := self.lost) > before or lost == 2**32 - 1:
             warnings.warn(
                 f"{lost:,} ticks have been lost since the load, beside {self.ticks:,} served:"
                 f" the rings are too fast for this network at divider {self.divider}",
                 QuasichipWarning,
-                stacklevel=3,
+                stacklevel=1,
             )
 
     def _set_periods(self, oscillators: Ints, periods: Ints) -> None:

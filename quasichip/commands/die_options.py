@@ -10,14 +10,16 @@ if TYPE_CHECKING:
     from ..model.die import Die
 
 
-def add_die(parser: argparse.ArgumentParser) -> None:
+def add_die(
+    parser: argparse.ArgumentParser, *, default: str = "frequencies uniform in 40-50 Hz"
+) -> None:
     """Add `--seed`, `--mismatch` and `--frequencies`."""
     add_seed(parser)
-    group = parser.add_argument_group("the die (default: frequencies uniform in 40-50 Hz)")
+    group = parser.add_argument_group(f"the die (default: {default})")
     choice = group.add_mutually_exclusive_group()
     choice.add_argument(
         "--mismatch",
-        type=_fraction,
+        type=fraction,
         metavar="X",
         help="five-stage rings near 45 Hz whose stage delays deviate by X, such as 0.1 or 10%%",
     )
@@ -52,7 +54,8 @@ def die(args: argparse.Namespace, *, number: int = 0, oscillators: int = 2048) -
         raise InputError(f"{args.frequencies}: {error}") from None
 
 
-def _fraction(text: str) -> float:
+def fraction(text: str) -> float:
+    """An argument type for a number that may be given as a percentage."""
     try:
         return float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:

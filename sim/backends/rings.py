@@ -1,6 +1,7 @@
 """Opening a chip that ticks on rings: a simulated one with its die, or a board."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from ...host.driver import Driver
@@ -9,7 +10,7 @@ from ...model.errors import InputError
 from ...model.output import PathLike
 from ...rtl.config import RING, Config
 from ..ring_die import RingDie
-from . import _COCOTB, _check, _open_link, is_exclusive, prepare_backend
+from . import _COCOTB, _check, _open_link, is_exclusive
 
 
 def open_rings(
@@ -36,10 +37,10 @@ def open_rings(
     return chip
 
 
-def prepare_rings(name: str, *, config: Config = RING) -> None:
-    """As `prepare_backend`, for `open_rings`."""
-    _check_rings(name)
-    prepare_backend(name, config=config)
+def ring_config(rings: int) -> Config:
+    """`RING`, with another number of rings and as many units."""
+    lanes = min(RING.lanes, rings // 4)
+    return replace(RING, units=rings, oscillators=rings, lanes=lanes, route_words=4 * rings)
 
 
 def is_ring_board(name: str) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from ...model.backend import Backend
 from ...model.engine import Engine
 from ...model.errors import CheckError
+from ...rtl.config import FULL, Config
 from ..backends import is_exclusive, open_backend, prepare_backend
 from ..lockstep import first_difference
 from ..sweep import Arrays, Job, Workers, sweep
@@ -20,9 +21,10 @@ def sweep_on(
     workers: Workers | None,
     *,
     label: str | None,
+    config: Config = FULL,
 ) -> list[Arrays]:
     """A sweep whose jobs each open `backend`: it is built first, and a board is never shared."""
-    prepare_backend(backend)
+    prepare_backend(backend, config=config)
     if is_exclusive(backend):
         workers = replace(workers or Workers(), count=1, scheduler=None)
     return sweep(function, jobs, workers, label=label)
