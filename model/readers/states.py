@@ -1,0 +1,26 @@
+"""Text files of 0s and 1s, with one state of a model on each line."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..output import PathLike
+from .numerals import Column
+from .text import decode, located, read_bytes, rows
+
+
+def read_states(path: PathLike, variables: int) -> NDArray[np.int8]:
+    """A row for each state. A single state may also stand in a column, and -1 is read as 0."""
+    with located(path):
+        column, widths = Column(), {}
+        for line, words in rows(decode(read_bytes(path))):
+            column.add(line, words)
+            widths[line] = len(words)
+        values = column.integers("a value", -1, 1)
+        if not widths:
+            raise InputError("there is no state in the file")
+        if len(values) != variables:
+            for line in (line for line, width in widths.items() if width != variables):
+                found = f"{widths[line]} value{'s' * (widths[line] > 1)}"
+                raise InputError(f"line {line}: {found}, but the model has {variables} variables")
+        return (values > 0).astype(np.int8).reshape(-1, variables)
