@@ -1,12 +1,17 @@
-"""The engine's inner loop: ticks in, state changes out. `layout` explains the arrays."""
+"""The engine's inner loop: ticks in, state changes out. `layout` explains the arrays.
 
-from collections.abc import Callable
+Rows are written as LLVM vectors, which it maps to whatever the processor has. Its own vectoriser
+would spend longer on checks for overlap and remainders than on the row. They are defined here
+because numba's cache notices changes only to a compiled function's own file.
+"""
+
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
 from .compiled import compiled
@@ -15,66 +20,141 @@ LANES = 32
 WORD_STATES = 4
 """A word's lane has room for the successors of this many states, two bits each."""
 
-COUNT_ROW, LOOK_UP_ROW, LOOK_UP, END = range(4)
-"""The kinds of step, in the order in which a program has them."""
-KIND, CELL, ACTIONS = range(3)
-"""Where a step has its kind, its cell, and the first of its actions."""
+SILENCE = -2
+"""A cell holds a port as the port less 1, so that ports 0 and 1 read as a counter's sides do."""
+MUTE = SILENCE - 62
+"""Takes any of the 64 ports down to silence or below."""
+END = 2**32 - 1
+"""The cell of the step that ends a program."""
 
 SOURCE = np.dtype(
     [
-        ("program", np.uint64),
-        ("cell", np.uint32),
-        ("outputs", np.uint32),
-        ("tally", np.uint32),
-        ("loud", np.uint32),
-        ("quiet", np.uint32),
-        ("mute", np.int32),
+        *((name, np.uint32) for name in ("program", "cell", "outputs", "tally", "loud", "quiet")),
+        ("mute", np.int64),
     ],
     align=True,
 )
 """An oscillator: its program, the cell that it reads and that cell's table of outputs, its row of
-counts, the cells that take a port and a silence, and -1 if it is a hold."""
+counts, the cells that take a port and a silence, and `MUTE` if it is a hold."""
 
-Cells = NDArray[np.int16]
+Cells = NDArray[np.signedinteger]
 Bytes = NDArray[np.int8]
 Ints = NDArray[np.int64]
 Indices = NDArray[np.uint32]
 
-# Rows are written as LLVM vectors, which it maps to whatever the processor has. Its own
-# vectoriser would spend longer on checks for overlap and remainders than on the row.
-_ROW = ir.VectorType(ir.IntType(16), LANES)
-_WORD = ir.VectorType(ir.IntType(8), LANES)
+SLACK = 8
+"""`pack_events` takes this many ticks at a time, so its arrays need as much room to spare."""
 
 
-def _row_operation(combine: Callable[[Any, Any, Any, Any], Any]) -> Any:
-    """Make `f(cells, tops, row, words, word)`, which sets a row to `combine` of the three."""
+class _Row(types.Type):
+    """`LANES` integers, held in vector registers."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        def pointer(array: int, index: int, vector: Any) -> Any:
-            data = context.make_array(signature.args[array])(context, builder, values[array]).data
-            return builder.bitcast(builder.gep(data, [values[index]]), vector.as_pointer())
-
-        places = pointer(0, 2, _ROW), pointer(1, 2, _ROW), pointer(3, 4, _WORD)
-        state, top, word = (builder.load(place, align=1) for place in places)
-        builder.store(combine(builder, state, top, word), places[0], align=1)
-
-    def typed(_: Any, cells: Any, tops: Any, row: Any, words: Any, word: Any) -> Any:
-        return types.void(cells, tops, types.intp, words, types.intp), generate
-
-    return intrinsic(typed)
+    def __init__(self, bits: int) -> None:
+        super().__init__(f"row of int{bits}")
+        self.bits = bits
 
 
-@_row_operation
-def _count_row(builder: Any, state: Any, top: Any, amount: Any) -> Any:
-    moved, bottom = builder.add(state, builder.sext(amount, _ROW)), builder.not_(top)
-    moved = builder.select(builder.icmp_signed("<", moved, top), moved, top)
-    return builder.select(builder.icmp_signed(">", moved, bottom), moved, bottom)
+@register_model(_Row)
+class _RowModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, row: _Row) -> None:
+        super().__init__(manager, row, ir.VectorType(ir.IntType(row.bits), LANES))
 
 
-@_row_operation
-def _look_up_row(builder: Any, state: Any, _: Any, successors: Any) -> Any:
-    shifted = builder.lshr(builder.zext(successors, _ROW), builder.add(state, state))
-    return builder.and_(shifted, _ROW([WORD_STATES - 1] * LANES))
+def _address(context: Any, builder: Any, array: Any, value: Any, index: Any, lanes: int) -> Any:
+    data = context.make_array(array)(context, builder, value).data
+    vector = ir.VectorType(ir.IntType(array.dtype.bitwidth), lanes)
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def _call(builder: Any, name: str, *arguments: Any) -> Any:
+    """Call the LLVM intrinsic `name`, whose result is a vector like its first argument."""
+    vector = arguments[0].type
+    kind = ir.FunctionType(vector, [argument.type for argument in arguments])
+    name = f"llvm.{name}.v{vector.count}{vector.element}"
+    return builder.call(get_or_insert_function(builder.module, kind, name), arguments)
+
+
+@intrinsic
+def _load(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values, LANES), align=1)
+
+    return _Row(array.dtype.bitwidth)(array, types.intp), generate
+
+
+@intrinsic
+def _store(_: Any, array: Any, index: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, *values[:2], LANES), align=1)
+
+    return types.void(array, types.intp, row), generate
+
+
+@intrinsic
+def _count(_: Any, states: Any, amounts: Any, tops: Any) -> Any:
+    """Move each counter by its amount, but no further than `top` or `-top - 1`."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        state, amount, top = values
+        moved = _call(builder, "sadd.sat", state, builder.sext(amount, state.type))
+        return _call(builder, "smax", _call(builder, "smin", moved, top), builder.not_(top))
+
+    return states(states, amounts, tops), generate
+
+
+@intrinsic
+def _look_up(_: Any, states: Any, successors: Any) -> Any:
+    """Pick each state's two bits from its lane of `successors`."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        state = values[0]
+
+        def every(number: int) -> Any:
+            return state.type([number] * LANES)
+
+        field = builder.zext(values[1], state.type)
+        # Few processors can shift each byte by its own amount, or even by the same one. Shifting
+        # four at a time lets in the neighbour's bits, but only above those that are kept.
+        wide = ir.VectorType(ir.IntType(32), LANES * state.type.element.width // 32)
+        for bit in (2, 1):
+            has_bit = builder.icmp_unsigned("!=", builder.and_(state, every(bit)), every(0))
+            shifted = builder.lshr(builder.bitcast(field, wide), wide([2 * bit] * wide.count))
+            field = builder.select(has_bit, builder.bitcast(shifted, state.type), field)
+        return builder.and_(field, every(WORD_STATES - 1))
+
+    return states(states, successors), generate
+
+
+@intrinsic
+def _blend(_: Any, mask: Any, if_set: Any, if_clear: Any) -> Any:
+    """Choose a word by a `mask` of -1 or 0, without making a load or a branch wait for it."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        byte, one, other = values
+        first = builder.insert_element(one, byte, ir.IntType(32)(0))
+        spread = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        return builder.xor(other, builder.and_(spread, builder.xor(one, other)))
+
+    return if_set(types.int8, if_set, if_clear), generate
+
+
+@intrinsic
+def _keep_events(_: Any, records: Any, ports: Any, start: Any, size: Any) -> Any:
+    """Of `SLACK` records from `start`, move those of events to `size`. Returns their number."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        def place(array: Any, value: int, index: int) -> Any:
+            return _address(context, builder, array, values[value], values[index], SLACK)
+
+        record, port = (builder.load(place(*a, 2), align=1) for a in ((records, 0), (ports, 1)))
+        keep = builder.icmp_signed(">", port, port.type([SILENCE] * SLACK))
+        kept = _call(
+            builder, "experimental.vector.compress", record, keep, record.type(ir.Undefined)
+        )
+        builder.store(kept, place(records, 0, 3), align=1)
+        return builder.ctpop(builder.zext(builder.bitcast(keep, ir.IntType(SLACK)), ir.IntType(64)))
+
+    return types.intp(records, ports, types.intp, types.intp), generate
 
 
 @compiled
@@ -89,62 +169,77 @@ def deliver(
     cells: Cells,
     tops: Cells,
     sources: NDArray[np.void],
-    outputs: NDArray[np.uint8],
-    successors: Cells,
-    steps: NDArray[np.uint32],
     words: Bytes,
+    steps: NDArray[np.uint32] | None,
+    outputs: Bytes | None,
+    successors: Cells,
+    counters_end: int,
+    rows_end: int,
 ) -> None:
-    """Handle a tick of each of `numbers`, and note in `ports` its event's port, or -1.
+    """Handle a tick of each of `numbers`, and note in `ports` its event's port, as a cell would.
 
     After `stops[i]` ticks, the `watched` cells are copied to `samples[i]`. A port in `forced`
-    takes the place of the unit's own.
+    takes the place of the unit's own. Each None leaves its part out of the machine code: with no
+    `outputs` every unit is a counter, and with no `steps` every tick has one word, for row 0.
     """
     # Indices are unsigned throughout, or numba would test each for counting from the end.
-    width, program = np.uint64(steps.shape[1]), steps.reshape(-1)
-    cell_at = np.uint64(CELL)
+    tallies = counts.reshape(-1)
+    row, top = _load(cells, 0), _load(tops, 0)
     begin = np.uint64(0)
     for stop in range(len(stops) + 1):
         end = np.uint64(stops[stop] if stop < len(stops) else len(numbers))
         for k in range(begin, end):
             source = sources[numbers[k]]
-            choice = np.uint64(outputs[np.uint64(source.outputs + cells[source.cell])])
+            state = np.int64(cells[source.cell])
+            if outputs is None:
+                port = state >> 63
+            else:
+                port = np.int64(outputs[np.uint64(source.outputs + state)])
             if forced is not None and forced[k] >= 0:
-                choice = np.uint64(forced[k] + 1)
-            port = np.int64(choice) - 1
-            counts[source.tally + choice] += 1
-            ports[k] = port | source.mute
-            loud, quiet = source.loud, source.quiet
-            cells[loud if choice else quiet] = port
+                port = forced[k] - 1
+            choice = port - SILENCE
+            tallies[np.uint64(source.tally + choice)] += 1
+            ports[k] = port + source.mute
+            loud, quiet, step = source.loud, source.quiet, np.int64(source.program)
+            cells[loud if outputs is None or choice else quiet] = port
 
-            step, action = source.program, choice + np.uint64(ACTIONS)
-            while program[step] == COUNT_ROW:
-                _count_row(cells, tops, program[step + cell_at], words, program[step + action])
-                step += width
-            while program[step] == LOOK_UP_ROW:
-                _look_up_row(cells, tops, program[step + cell_at], words, program[step + action])
-                step += width
-            while program[step] == LOOK_UP:
-                cell = program[step + cell_at]
-                cells[cell] = successors[np.uint64(program[step + action] + cells[cell])]
-                step += width
+            if steps is None:
+                if outputs is None:
+                    word = _blend(port, _load(words, step + LANES), _load(words, step + 2 * LANES))
+                    row = _count(row, word, top)
+                else:
+                    row = _look_up(row, _load(words, step + choice * LANES))
+                _store(cells, 0, row)
+            else:
+                # A cell and an action for each choice; a counter has three choices.
+                width = 1 + (3 if outputs is None else counts.shape[1])
+                cell = steps[np.uint64(step)]
+                while cell < counters_end:
+                    word = _load(words, steps[np.uint64(step + 1 + choice)])
+                    _store(cells, cell, _count(_load(cells, cell), word, _load(tops, cell)))
+                    step += width
+                    cell = steps[np.uint64(step)]
+                while outputs is not None and cell != END:
+                    action = steps[np.uint64(step + 1 + choice)]
+                    if cell < rows_end:
+                        _store(cells, cell, _look_up(_load(cells, cell), _load(words, action)))
+                    else:
+                        cells[cell] = successors[np.uint64(action + cells[cell])]
+                    step += width
+                    cell = steps[np.uint64(step)]
         begin = end
         if stop < len(stops):
             for column in range(len(watched)):
-                samples[stop, column] = cells[np.uint64(watched[column])]
+                samples[stop, column] = cells[np.uint64(watched[column])] + 1
 
 
 @compiled
 def pack_events(times: Ints, numbers: Indices, ports: Bytes, records: Ints) -> int:
     """Write the eight bytes that the signature takes from each event. Returns how many events."""
     for k in range(len(times)):
-        records[k] = times[k] & 0xFFFF_FFFF | (numbers[k] << 8 | ports[k]) << 32
-    quiet = 0
-    for k in range(len(times)):
-        quiet += ports[k] < 0
-    if not quiet:
-        return len(times)
-    size = np.uint64(0)
-    for k in range(len(times)):
-        records[size] = records[k]
-        size += np.uint64(ports[k] >= 0)
-    return np.int64(size)
+        records[k] = times[k] & 0xFFFF_FFFF | (numbers[k] << 8 | ports[k] + 1) << 32
+    ports[len(times) : len(times) + SLACK] = SILENCE
+    size = 0
+    for start in range(0, len(times), SLACK):
+        size += _keep_events(records, ports, start, size)
+    return size

@@ -6,7 +6,7 @@ from zlib_ng.zlib_ng import crc32
 
 from .backend import EVENT, FOREVER, Backend, EventSink, Ints, _integers, _one_each
 from .checks import whole
-from .delivery import deliver, pack_events
+from .delivery import SILENCE, SLACK, deliver, pack_events
 from .die import MAX_SEED
 from .errors import InputError
 from .fsm import SILENT
@@ -16,8 +16,8 @@ from .ticks import BLOCK, Numbers, PeriodicTicks, PoissonTicks, TickOrder
 
 _NONE = np.empty(0, np.int64)
 _NO_SAMPLES = np.empty((0, 0), np.int8)
-_WORK_PER_CALL = 1 << 27
-"""Compiled code does not see Ctrl-C, so it returns after reading this much of its programs."""
+_STEPS_PER_CALL = 1 << 25
+"""Compiled code does not see Ctrl-C, so it returns to Python at least this often."""
 
 
 class Engine(Backend):
@@ -31,8 +31,8 @@ class Engine(Backend):
         self._signed = signature
         self._seed = None if poisson_seed is None else whole("seed", poisson_seed, 0, MAX_SEED)
         self._time = self._ticks = self._signature = 0
-        self._ports = np.empty(BLOCK, np.int8)
-        self._records = np.empty(BLOCK, np.int64)
+        self._ports = np.empty(BLOCK + SLACK, np.int8)
+        self._records = np.empty(BLOCK + SLACK, np.int64)
 
     @property
     def time(self) -> int:
@@ -77,12 +77,7 @@ class Engine(Backend):
 
     def _load(self, network: Network) -> None:
         self._layout = layout = Layout(network)
-        self._machine = (
-            *(self._ports, layout.counts.reshape(-1), layout.cells, layout.tops, layout.sources),
-            *(layout.outputs, layout.successors, layout.steps, layout.words),
-        )
-        longest = np.diff(layout.sources["program"], append=layout.steps.size).max(initial=1)
-        self._most = min(BLOCK, int(_WORK_PER_CALL // longest) + 1)
+        self._most = min(BLOCK, _STEPS_PER_CALL // layout.longest_program + 1)
         periods, phases = network.oscillators["period"], network.oscillators["phase"]
         self._order: TickOrder = (
             PeriodicTicks(periods, phases)
@@ -128,7 +123,7 @@ class Engine(Backend):
         watched: Ints = _NONE,
         samples: NDArray[np.int8] = _NO_SAMPLES,
     ) -> None:
-        deliver(numbers, forced, stops, watched, samples, *self._machine)
+        deliver(numbers, forced, stops, watched, samples, self._ports, *self._layout.arguments)
         if self._signed:
             size = pack_events(times, numbers, self._ports, self._records)
             self._signature = crc32(self._records[:size].data, self._signature)
@@ -140,10 +135,10 @@ class Engine(Backend):
 
     def _report(self, times: Ints, numbers: Numbers, sink: EventSink | None) -> None:
         """Give `sink` the events of the block that was handled last."""
-        if sink is None or not len(emitted := np.flatnonzero(self._ports[: len(times)] >= 0)):
+        if sink is None or not len(emitted := np.flatnonzero(self._ports[: len(times)] > SILENCE)):
             return
         events = np.empty(len(emitted), EVENT)
-        events["time"], events["port"] = times[emitted], self._ports[emitted]
+        events["time"], events["port"] = times[emitted], self._ports[emitted] + 1
         sources = numbers[emitted].astype(np.intp)
         for key in ("unit", "stream"):
             events[key] = self.network.oscillators[key][sources]
@@ -154,7 +149,7 @@ class Engine(Backend):
         return layout.cells[layout.state[units]] + layout.depths[units]
 
     def _values(self, units: Ints) -> NDArray[np.int8]:
-        return self._layout.cells[self._layout.value[units]].astype(np.int8)
+        return self._layout.cells[self._layout.value[units]].astype(np.int8) + np.int8(1)
 
     def _counts(self, units: Ints) -> Ints:
         return self._layout.counts[units, 1:]
@@ -165,6 +160,7 @@ class Engine(Backend):
 
     def _set_depths(self, units: Ints, depths: Ints) -> None:
         layout = self._layout
+        layout.make_room(int(depths.max(initial=0)))
         cells = layout.state[units]
         layout.depths[units], layout.tops[cells] = depths, depths - 1
         layout.cells[cells] = layout.cells[cells].clip(-depths, depths - 1)

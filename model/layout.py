@@ -5,35 +5,39 @@ stand in rows of `LANES`, with units of one kind together. A counter's cell hold
 the threshold, -depth to depth - 1.
 
 Each oscillator has a *program*, whose *steps* each update a row, or one unit with a big table. A
-step has an *action* for each *choice*, which is 0 for silence and otherwise the port plus 1. For a
-row, the action points to a *word* with a byte for each lane. As in the chip, only the data waits
-for the source's state: the addresses do not, so the processor can work on several ticks at once.
+step is a cell's number and then an *action* for each *choice*, which is 0 for silence and otherwise
+the port plus 1. For a row, the action points to a *word* with a byte for each lane. As in the chip,
+only the data waits for the source's state: the addresses do not, so the processor can work on
+several ticks at once. If all routes end in one row, a program is just a word for each choice.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .backend import Ints
-from .delivery import (
-    ACTIONS,
-    CELL,
-    COUNT_ROW,
-    END,
-    KIND,
-    LANES,
-    LOOK_UP,
-    LOOK_UP_ROW,
-    SOURCE,
-    WORD_STATES,
-)
+from .delivery import END, LANES, MUTE, SILENCE, SOURCE, WORD_STATES, Cells
 from .fsm import FSM, MAX_DEPTH, MAX_PORTS, MAX_STATES, SILENT
 from .network import HOLD, Network
 
+_COUNTER, _SMALL_TABLE, _BIG_TABLE, _UNREACHED = range(4)
+"""The kinds of unit, in the order of their cells."""
 _UNCHANGED = sum(state << 2 * state for state in range(WORD_STATES))
 _LARGEST_AMOUNT = 127
 # All counters share the first table of outputs, and all latches the second.
 _SHARED_OUTPUTS = np.r_[np.repeat([0, 1], MAX_DEPTH), SILENT:MAX_PORTS]
-_COUNTER_OUTPUTS, _LATCH_OUTPUTS = MAX_DEPTH, 2 * MAX_DEPTH - SILENT
+_COUNTER_OUTPUTS, _LATCH_OUTPUTS = MAX_DEPTH, 2 * MAX_DEPTH - SILENCE
+
+
+class _Deliveries(NamedTuple):
+    """For each delivery; `repeat` counts the same event's earlier ones to the same cell."""
+
+    oscillator: Ints
+    choice: Ints
+    cell: Ints
+    action: Ints
+    repeat: Ints
 
 
 class Layout:
@@ -44,17 +48,40 @@ class Layout:
         units = network.units
         self.depths = np.array([unit.fsm.depth or 0 for unit in units], np.int64)
         self.counts = np.zeros((len(units) + 1, network.ports + 1), np.int64)
+        self._only_counters = bool(self.depths.all())
         self._pack_tables()
         self._place_cells()
 
-        self.cells, self.tops = _aligned(self._spare + 1), _aligned(self._spare + 1)
+        self.cells = _aligned(np.zeros(self._spare + LANES, np.int8))
+        self.tops = _aligned(self.cells)
+        self.make_room(max(self.depths.max(initial=0), self._states.max(initial=0)))
         self.cells[self.state] = [unit.start for unit in units] - self.depths
-        first_port = [unit.fsm.output[unit.start] for unit in units]
+        first_port = [unit.fsm.output[unit.start] - 1 for unit in units]
         self.cells[self._latch] = self.cells[self.value] = first_port
         self.tops[self.state] = self.depths - 1
 
         self._describe_sources()
-        self._write_programs()
+        self._steps: NDArray[np.uint32] | None = None
+        self.longest_program = 1
+        deliveries = self._deliveries()
+        if self._is_one_row(deliveries):
+            self._write_one_row(deliveries)
+        else:
+            self._write_programs(deliveries)
+
+    @property
+    def arguments(self) -> tuple[object, ...]:
+        """What `deliver` takes from here."""
+        return (
+            *(self.counts, self.cells, self.tops, self._sources, self._words, self._steps),
+            *(None if self._only_counters else self._output_table, self._successor_table),
+            *self._ends[: _SMALL_TABLE + 1],
+        )
+
+    def make_room(self, size: int) -> None:
+        """Let a cell hold any number from `-size` to `size - 1`. Bytes, if they do, are faster."""
+        if size - 1 > np.iinfo(self.cells.dtype).max:
+            self.cells, self.tops = (_aligned(a.astype(np.int16)) for a in (self.cells, self.tops))
 
     def _pack_tables(self) -> None:
         """Store each distinct machine once, its successors input by input."""
@@ -71,22 +98,23 @@ class Layout:
                 successors += [state for column in zip(*fsm.next, strict=True) for state in column]
             rows.append((_COUNTER_OUTPUTS, 0, 0) if fsm.depth else places[fsm])
         self._outputs, self._successors, self._states = np.array(rows, np.int64).reshape(-1, 3).T
-        self.outputs = (np.r_[_SHARED_OUTPUTS, outputs] - SILENT).astype(np.uint8)
+        self._output_table = (np.r_[_SHARED_OUTPUTS, outputs] - 1).astype(np.int8)
         # Action 0 leaves any state as it is.
-        self.successors = np.r_[:MAX_STATES, successors].astype(np.int16)
+        self._successor_table = np.r_[:MAX_STATES, successors].astype(np.int16)
 
     def _place_cells(self) -> None:
         size = len(self.depths)
-        table = np.where(self._states <= WORD_STATES, LOOK_UP_ROW, LOOK_UP)
-        self._kind = np.where(self.depths > 0, COUNT_ROW, table)
+        table = np.where(self._states <= WORD_STATES, _SMALL_TABLE, _BIG_TABLE)
+        self._kind = np.where(self.depths > 0, _COUNTER, table)
         # Units that nothing reaches would only spread the others over more rows.
-        self._kind[np.bincount(self._network.routes["target"], minlength=size) == 0] = END
+        self._kind[np.bincount(self._network.routes["target"], minlength=size) == 0] = _UNREACHED
         self.state = np.empty(size, np.int64)
-        end = 0
-        for kind in range(END + 1):
+        end, self._ends = 0, list[int]()
+        for kind in range(_UNREACHED + 1):
             members = np.flatnonzero(self._kind == kind)
             self.state[members] = end + np.arange(len(members))
             end += -(-len(members) // LANES) * LANES
+            self._ends.append(end)
         self._latch = end + np.arange(size)
         self.value = self._latch + size
         self._spare = end + 2 * size
@@ -96,25 +124,22 @@ class Layout:
         is_hold = stream == HOLD
         latch = self._latch[unit]
         latched = np.isin(unit, unit[is_hold]) & ~is_hold
-        self.sources = sources = np.empty(len(unit), SOURCE)
+        self._sources = sources = np.empty(len(unit), SOURCE)
         sources["cell"] = np.where(latched, latch, self.state[unit])
         sources["outputs"] = np.where(latched, _LATCH_OUTPUTS, self._outputs[unit])
         sources["tally"] = np.where(is_hold, len(self.depths), unit) * self.counts.shape[1]
         sources["loud"] = np.where(is_hold, latch, self.value[unit])
         sources["quiet"] = np.where(is_hold, latch, self._spare)
-        sources["mute"] = np.where(is_hold, SILENT, 0)
+        sources["mute"] = np.where(is_hold, MUTE, 0)
 
-    def _deliveries(self) -> tuple[Ints, Ints, Ints, Ints, Ints]:
-        """Oscillator, choice, target and action of each delivery, and which repeat of them it is.
-
-        Deliveries to different units commute, so only each target's own keep their order.
-        """
+    def _deliveries(self) -> _Deliveries:
+        # Deliveries to different units commute, so only each target's own keep their order.
         routes = self._network.routes
         oscillator = self._network.first_oscillator[routes["source"]] + routes["stream"]
         key = (oscillator * len(self.depths) + routes["target"]) * MAX_PORTS + routes["port"]
         order = np.argsort(key, kind="stable")
         key, target, input_ = key[order], routes["target"][order], routes["input"][order]
-        counts = self._kind[target] == COUNT_ROW
+        counts = self._kind[target] == _COUNTER
 
         # A counter takes a run of like deliveries as one.
         alike = counts & ~_changes(key) & ~_changes(input_)
@@ -123,43 +148,56 @@ class Layout:
         order, target, input_ = order[starts], target[starts], input_[starts]
         column = self._successors[target] + input_ * self._states[target]
         action = np.where(counts[starts], (2 * input_ - 1) * amount, column)
-        choice = routes["port"][order] - SILENT
-        return oscillator[order], choice, target, action, _ranks(_changes(key[starts]))
+        small, states = self._kind[target] == _SMALL_TABLE, np.arange(WORD_STATES)
+        successors = self._successor_table.take(action[small, None] + states, mode="clip")
+        action[small] = ((successors % WORD_STATES) << 2 * states).sum(axis=1)
+        choice, repeat = routes["port"][order] - SILENT, _ranks(_changes(key[starts]))
+        return _Deliveries(oscillator[order], choice, self.state[target], action, repeat)
 
-    def _write_programs(self) -> None:
-        oscillator, choice, target, action, repeat = self._deliveries()
-        kind, cell = self._kind[target], self.state[target]
-        place = np.where(kind == LOOK_UP, cell, cell - cell % LANES)
-        # A place has a step for each repeat, and cells are already in the order of the kinds.
+    def _is_one_row(self, deliveries: _Deliveries) -> bool:
+        """Whether all targets share a row of the kind that `deliver` will take it for."""
+        counters, small_tables, all_targets = self._ends[:_UNREACHED]
+        fits = self._only_counters or (counters == 0 and small_tables == LANES)
+        return fits and all_targets == LANES and not deliveries.repeat.any()
+
+    def _write_one_row(self, deliveries: _Deliveries) -> None:
+        words = self._blank_words(np.full(len(self._sources), not self._only_counters))
+        words[deliveries.oscillator, deliveries.choice, deliveries.cell] = deliveries.action
+        self._words = _aligned(words.ravel())
+        self._sources["program"] = np.arange(len(words)) * words.shape[1] * LANES
+
+    def _write_programs(self, deliveries: _Deliveries) -> None:
+        oscillator, choice, cell, action, repeat = deliveries
+        big = cell >= self._ends[_SMALL_TABLE]
+        place = np.where(big, cell, cell - cell % LANES)
+        # A place has a step for each repeat, and each program has one more step that ends it.
         _, group = np.unique(oscillator * self._spare + place, return_inverse=True)
         depth = np.zeros(group.max(initial=-1) + 1, np.int64)
         np.maximum.at(depth, group, repeat + 1)
         step = (depth.cumsum() - depth)[group] + repeat + oscillator
+        places = np.full(depth.sum() + len(self._sources), END)
+        places[step] = place
+        actions = np.zeros((len(places), self.counts.shape[1]), np.uint32)
+        actions[step[big], choice[big]] = action[big]
 
-        choices = self.counts.shape[1]
-        self.steps = np.zeros((depth.sum() + len(self.sources), ACTIONS + choices), np.uint32)
-        self.steps[:, KIND] = END
-        self.steps[step, KIND], self.steps[step, CELL] = kind, place
-        firsts = np.r_[0, np.flatnonzero(self.steps[:, KIND] == END) + 1][:-1]
-        self.sources["program"] = firsts * self.steps.shape[1]
-
-        one = kind == LOOK_UP
-        self.steps[step[one], ACTIONS + choice[one]] = action[one]
-        table = kind == LOOK_UP_ROW
-        columns = self.successors.take(action[table, None] + np.arange(WORD_STATES), mode="clip")
-        action[table] = ((columns % WORD_STATES) << 2 * np.arange(WORD_STATES)).sum(axis=1)
-        self._write_words(step[~one], choice[~one], cell[~one] % LANES, action[~one])
-
-    def _write_words(self, step: Ints, choice: Ints, lane: Ints, byte: Ints) -> None:
-        in_rows = self.steps[:, KIND] < LOOK_UP
-        words = np.zeros((in_rows.sum(), self.counts.shape[1], LANES), np.uint8)
-        words[self.steps[in_rows, KIND] == LOOK_UP_ROW] = _UNCHANGED
-        words[(in_rows.cumsum() - 1)[step], choice, lane] = byte
+        words = self._blank_words(places >= self._ends[_COUNTER])
+        words[step[~big], choice[~big], cell[~big] % LANES] = action[~big]
         # A sparse network has few distinct words, and so they stay in the cache.
-        distinct, number = np.unique(words.view(f"V{LANES}").ravel(), return_inverse=True)
-        self.steps[in_rows, ACTIONS:] = number.reshape(words.shape[:2]) * LANES
-        self.words = _aligned(distinct.nbytes // 2).view(np.int8)
-        self.words[:] = distinct.view(np.int8)
+        in_rows = places < self._ends[_SMALL_TABLE]
+        distinct, number = np.unique(words[in_rows].view(f"V{LANES}").ravel(), return_inverse=True)
+        actions[in_rows] = number.reshape(-1, actions.shape[1]) * LANES
+        self._words = _aligned(distinct.view(np.int8))
+
+        self._steps = np.column_stack([places, actions]).astype(np.uint32).ravel()
+        firsts = np.r_[0, np.flatnonzero(places == END) + 1]
+        self._sources["program"] = firsts[:-1] * (1 + actions.shape[1])
+        self.longest_program = int(np.diff(firsts).max(initial=1))
+
+    def _blank_words(self, for_tables: NDArray[np.bool_]) -> NDArray[np.int8]:
+        """For each step and choice, a word that changes nothing."""
+        words = np.zeros((len(for_tables), self.counts.shape[1], LANES), np.uint8)
+        words[for_tables] = _UNCHANGED
+        return words.view(np.int8)
 
 
 def _changes(values: Ints) -> NDArray[np.bool_]:
@@ -173,7 +211,9 @@ def _ranks(starts: NDArray[np.bool_]) -> Ints:
     return position - np.maximum.accumulate(position * starts)
 
 
-def _aligned(size: int) -> NDArray[np.int16]:
-    """Zeros that start on a cache line, so that no row straddles two."""
-    room = np.zeros(size + 32, np.int16)
-    return room[-room.ctypes.data % 64 // 2 :][:size]
+def _aligned(array: Cells) -> Cells:
+    """A copy that starts on a cache line, so that no row straddles two."""
+    room = np.empty(len(array) + 64, array.dtype)
+    copy = room[-room.ctypes.data % 64 // array.itemsize :][: len(array)]
+    copy[:] = array
+    return copy

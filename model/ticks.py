@@ -15,10 +15,14 @@ Block = tuple[Ints, Numbers]
 BLOCK = 1 << 15
 """About how many ticks a block has: enough to hide Python's share, few enough to stay in cache."""
 
-# A tick is sorted as one integer: its time within a window, above its oscillator's number.
-_NUMBER_BITS = 24
-_LONGEST_WINDOW = 1 << 38
-_WINDOW_TICKS = 2048
+_FEWEST_LANES = 128
+_FEWEST_WINDOWS = 8
+"""A row, and a block, must be long enough to repay the work of setting it up."""
+_VECTOR = 16
+"""Rows are padded to a multiple of this, so that no vector loop has a remainder."""
+_FAR = 64
+"""An oscillator that is this many periods from its first tick is left out of the reckoning."""
+_NEVER = 2**63 - 1
 
 
 class TickOrder(ABC):
@@ -62,23 +66,26 @@ class TickOrder(ABC):
 
 
 class PeriodicTicks(TickOrder):
-    """Oscillator k ticks at `phases[k] + n * periods[k]`; ties go to the lower number."""
+    """Oscillator k ticks at `phases[k] + n * periods[k]`; ties go to the lower number.
+
+    Time is cut into *windows* of about one period, which are the buckets of a bucket sort. Each
+    oscillator has as many *lanes* as it can have ticks in a window, so a window is a row of fixed
+    length, filled without a branch and put in order by numpy's vectorised sort. A tick's *key* is
+    its time within the window, above its oscillator's number.
+    """
 
     def __init__(self, periods: ArrayLike, phases: ArrayLike) -> None:
         super().__init__()
         self._periods = np.array(periods, np.int64)
         self._rates = 1 / self._periods
         self._due = np.array(phases, np.int64)
-        # Every window visits every oscillator, so it should hold several ticks of each.
-        self._window = max(_WINDOW_TICKS, 4 * len(self._due))
-        room = self._window + len(self._due) + 8
-        self._scratch = np.empty(room, np.int64), np.empty(2 * room, np.uint32)
-        self._store = np.empty(BLOCK + room, np.int64), np.empty(BLOCK + room, np.uint32)
-        self._start_small()
-
-    def _start_small(self) -> None:
-        # Ticks made ahead are wasted at a retuning, so blocks grow only while none comes.
-        self._wanted = max(64, len(self._due))
+        self._bits = max(len(self._due) - 1, 0).bit_length()
+        lanes = 2 * len(self._due) + _FEWEST_LANES + 2 * _VECTOR
+        self._lanes = np.empty(lanes, np.int64), np.empty(lanes, np.int64)
+        room = max(BLOCK, _FEWEST_WINDOWS * lanes)
+        self._keys, self._sizes = np.empty(room, np.int64), np.empty(room // _VECTOR, np.int64)
+        self._store = np.empty(room, np.int64), np.empty(room, np.uint32)
+        self._windows = BLOCK
 
     def retune(self, oscillators: Ints, periods: Ints) -> None:
         """Each oscillator's next tick stays; the new period follows it."""
@@ -86,22 +93,21 @@ class PeriodicTicks(TickOrder):
         self._taken = len(self._times)
         self._periods[oscillators] = periods
         self._rates[oscillators] = 1 / self._periods[oscillators]
-        self._start_small()
+        # Ticks made ahead are wasted here, so blocks grow only while no retuning comes.
+        self._windows = 1
 
     def _block(self) -> Block:
-        wanted = self._wanted
-        self._wanted = min(2 * wanted, max(BLOCK, self._window))
+        due, bits = self._due, self._bits
+        start, width, reach, lanes = _lay_lanes(due, self._periods, self._rates, bits, *self._lanes)
+        windows = min(self._windows, max(BLOCK // lanes, _FEWEST_WINDOWS), -(-reach // width))
+        self._windows = 2 * windows
+        # Short keys sort twice as fast.
+        kind = np.uint32 if width << bits < 2**32 else np.int64
+        keys = self._keys.view(kind)[: windows * lanes].reshape(windows, lanes)
+        _fill(due, start, width, reach, bits, *self._lanes, keys, self._sizes)
+        keys.sort()
         times, numbers = self._store
-        count = _fill(
-            self._due,
-            self._periods,
-            self._rates,
-            min(wanted, self._window),
-            min(wanted // 2, BLOCK),
-            *self._scratch,
-            times,
-            numbers,
-        )
+        count = _unpack(keys, self._sizes, start, width, bits, times, numbers)
         return times[:count], numbers[:count]
 
 
@@ -141,115 +147,89 @@ def _rewind(due: Ints, times: Ints, numbers: Numbers) -> None:
 
 
 @compiled
+def _lay_lanes(
+    due: Ints, periods: Ints, rates: NDArray[np.float64], bits: int, nexts: Ints, steps: Ints
+) -> tuple[int, int, int, int]:
+    """Write each lane's next key, and the step from one of its keys to the next.
+
+    Returns the first window's start, the windows' width, the time for which these lanes will do,
+    and how many they are.
+    """
+    start = due.min()
+    reach, shortest, rate, near = FOREVER, FOREVER, 0.0, 0
+    for k in range(len(due)):
+        # A fast oscillator that is yet to start must not keep the others' windows narrow.
+        if due[k] - start >= _FAR * periods[k]:
+            reach = min(reach, due[k] - start)
+        else:
+            shortest, rate, near = min(shortest, periods[k]), rate + rates[k], near + 1
+    width = shortest * max(1, int(max(near, _FEWEST_LANES) / rate / shortest))
+
+    lanes = 0
+    for k in range(len(due)):
+        if due[k] - start < reach:
+            first, step = lanes, 0
+            while step < width:
+                nexts[lanes] = (due[k] - start + step) << bits | k
+                lanes, step = lanes + 1, step + periods[k]
+            for lane in range(first, lanes):
+                steps[lane] = step << bits
+    while lanes % _VECTOR:
+        nexts[lanes], steps[lanes] = _NEVER, 0
+        lanes += 1
+    return start, width, reach, lanes
+
+
+@compiled
 def _fill(
     due: Ints,
-    periods: Ints,
-    rates: NDArray[np.float64],
-    window: int,
-    wanted: int,
-    keys: Ints,
-    buckets: Numbers,
+    start: int,
+    width: int,
+    reach: int,
+    bits: int,
+    nexts: Ints,
+    steps: Ints,
+    keys: NDArray[np.integer],
+    sizes: Ints,
+) -> None:
+    """Write a row of keys for each window, with gaps that sort last, and move `due` past them."""
+    windows, lanes = keys.shape
+    for window in range(windows):
+        limit = min(width, reach - window * width) << bits
+        size = 0
+        for lane in range(lanes):
+            key, step = nexts[lane], steps[lane]
+            ticks = key < limit
+            keys[window, lane] = key if ticks else _NEVER
+            nexts[lane] = key + (step if ticks else 0) - (limit if step else 0)
+            size += ticks
+        sizes[window] = size
+
+    end, last = start + min(windows * width, reach), -1
+    for lane in range(lanes):
+        if steps[lane]:
+            number, time = nexts[lane] & ((1 << bits) - 1), end + (nexts[lane] >> bits)
+            due[number] = min(due[number], time) if number == last else time
+            last = number
+
+
+@compiled
+def _unpack(
+    keys: NDArray[np.integer],
+    sizes: Ints,
+    start: int,
+    width: int,
+    bits: int,
     times: Ints,
     numbers: Numbers,
 ) -> int:
-    """Put at least `wanted` ticks in order, up to about `window` at a time."""
+    """Turn sorted rows into times and numbers. Each row's gaps are overwritten by the next row."""
     count = 0
-    while count < wanted:
-        start = due.min()
-        span = _span(due, rates, start, window)
-        shift = _NUMBER_BITS
-        while span << _NUMBER_BITS >> shift > 3 * window // 2:
-            shift += 1
-        tallies = buckets[: (span << _NUMBER_BITS >> shift) + 1]
-        size = _list(due, periods, start, span, keys, tallies, shift)
-        ordered, owners = times[count : count + size], numbers[count : count + size]
-        _deal(keys[:size], tallies, shift, ordered)
-        _mend(ordered)
-        for k in range(size):
-            owners[k] = ordered[k] & ((1 << _NUMBER_BITS) - 1)
-            ordered[k] = start + (ordered[k] >> _NUMBER_BITS)
-        count += size
+    for window in range(len(keys)):
+        for lane in range(keys.shape[1]):
+            # Unsigned, or numba would test the index for counting from the end.
+            key, place = keys[window, lane], np.uint64(count + lane)
+            times[place] = start + window * width + (key >> bits)
+            numbers[place] = key & ((1 << bits) - 1)
+        count += sizes[window]
     return count
-
-
-@compiled
-def _span(due: Ints, rates: NDArray[np.float64], start: int, window: int) -> int:
-    """A stretch of time from `start` with at most `window` ticks, and one more per oscillator."""
-    span = int(max(1.0, min(window / rates.sum(), _LONGEST_WINDOW)))
-    # A fast oscillator that has yet to start must not keep the others' windows tiny.
-    while 2 * span <= _LONGEST_WINDOW:
-        expected = 0.0
-        for k in range(len(due)):
-            expected += max(start + 2 * span - due[k], 0) * rates[k]
-        if expected > window:
-            break
-        span *= 2
-    return span
-
-
-@compiled
-def _list(
-    due: Ints, periods: Ints, start: int, span: int, keys: Ints, buckets: Numbers, shift: int
-) -> int:
-    """Write the keys of a window's ticks, count them by bucket, and move `due` past them."""
-    # Indices are unsigned throughout, or numba would test each for counting from the end.
-    size = np.uint64(0)
-    buckets[:] = 0
-    for k in range(len(due)):
-        key = (due[k] - start) << _NUMBER_BITS | k
-        step = periods[k] << _NUMBER_BITS
-        while key < span << _NUMBER_BITS:
-            keys[size] = key
-            buckets[np.uint64(key >> shift)] += 1
-            size += np.uint64(1)
-            key += step
-        due[k] = start + (key >> _NUMBER_BITS)
-    return np.int64(size)
-
-
-@compiled
-def _deal(keys: Ints, buckets: Numbers, shift: int, ordered: Ints) -> None:
-    """A counting sort by bucket. It is stable, so ticks at one time are left in their order."""
-    total = 0
-    for bucket in range(len(buckets)):
-        total, buckets[bucket] = total + buckets[bucket], total
-    for k in range(len(keys)):
-        key = keys[k]
-        place = buckets[np.uint64(key >> shift)]
-        buckets[np.uint64(key >> shift)] = place + 1
-        ordered[place] = key
-
-
-@compiled
-def _mend(keys: Ints) -> None:
-    """Sort keys that are out of order only within their buckets."""
-    # Swapping neighbours takes no branch, and leaves insertion little to mispredict.
-    for turn in range(4):
-        pairs = keys[turn % 2 :]
-        for k in range(len(pairs) // 2):
-            left, right = np.uint64(2 * k), np.uint64(2 * k + 1)
-            a, b = pairs[left], pairs[right]
-            pairs[left], pairs[right] = min(a, b), max(a, b)
-    if not _insert(keys, np.int64(1), 8 * len(keys)):
-        # Crowded buckets would make insertion quadratic: this is Shell's sort.
-        gap = len(keys)
-        while gap > 1:
-            gap = gap // 3 | 1
-            _insert(keys, gap, np.int64(FOREVER))
-
-
-@compiled
-def _insert(keys: Ints, gap: int, budget: int) -> bool:
-    """Insertion-sort the keys that lie `gap` apart. Gives up after `budget` moves."""
-    for k in range(gap, len(keys)):
-        key = keys[np.uint64(k)]
-        if keys[np.uint64(k - gap)] > key:
-            place = k
-            while place >= gap and keys[np.uint64(place - gap)] > key:
-                keys[np.uint64(place)] = keys[np.uint64(place - gap)]
-                place -= gap
-                budget -= 1
-            keys[np.uint64(place)] = key
-            if budget < 0:
-                return False
-    return True

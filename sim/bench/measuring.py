@@ -33,7 +33,7 @@ class Plan:
 FULL = Plan(
     repeats=7, model_ticks=2**19, rtl_ticks=2**16, long_ticks=10**7, scaled=("dense", "sparse")
 )
-QUICK = Plan(repeats=3, model_ticks=2**16, rtl_ticks=2**14, long_ticks=10**6, scaled=("sparse",))
+QUICK = Plan(repeats=3, model_ticks=2**17, rtl_ticks=2**14, long_ticks=10**6, scaled=("sparse",))
 
 
 class Entrant(NamedTuple):

@@ -8,7 +8,7 @@ from ...model.backend import Ints
 from ...model.compiled import compiled
 from ...model.engine import Engine
 from ...model.network import Network
-from ...model.ticks import Block, Numbers, PeriodicTicks, TickOrder
+from ...model.ticks import BLOCK, Block, Numbers, PeriodicTicks, TickOrder
 from .measuring import Entrant, Golden, require_equal
 
 HEAP, ORDERING, DELIVERY = "plain heap", "ordering alone", "delivery alone"
@@ -16,7 +16,7 @@ UNSIGNED, MODEL = "model, no signature", "model"
 
 
 def model_entrants(golden: Golden) -> dict[str, Entrant]:
-    """Each handles the ticks that `golden` covers."""
+    """Each handles the ticks that `golden` covers. An engine's first block is not timed."""
     return {
         HEAP: _heap_entrant(golden),
         ORDERING: _ordering_entrant(golden),
@@ -34,9 +34,11 @@ def _engine_entrant(golden: Golden, engine: Engine, *, signed: bool) -> Entrant:
         if signed:
             require_equal("the model's signature", engine.signature, golden.signatures[ticks])
 
-    return Entrant(
-        ticks, lambda: engine.run(ticks=ticks), lambda: engine.load(golden.network), check
-    )
+    def prepare() -> None:
+        engine.load(golden.network)
+        engine.run(ticks=BLOCK)
+
+    return Entrant(ticks - BLOCK, lambda: engine.run(ticks=ticks - BLOCK), prepare, check)
 
 
 class _Recording(TickOrder):
