@@ -19,6 +19,7 @@ COMMANDS = {
     "paper": "reproduce every result of the paper, with a report",
     "verilog": "write the chip as one Verilog file",
     "bitstream": "build the chip for an FPGA board",
+    "board": "simulate a board behind a pseudo-terminal, for --backend serial:PORT",
     "rings": "measure the frequencies of a chip's ring oscillators",
     "spice": "draw a die from a transistor-level Monte Carlo",
     "asic": "report area and critical path in 180 nm cells",

@@ -81,7 +81,8 @@ def _icarus(design: Design, waves: bool, flags: Sequence[str]) -> Command:
 class Simulation:
     """A simulator that is running the cocotb tests of `module`, in a scratch `folder`.
 
-    The tests get `settings` from `tb.settings()`. They inherit the file descriptors `keep`.
+    The tests get `settings` from `tb.settings()`. They inherit the file descriptors `keep`, and a
+    standard input that stays open for as long as this process lives.
     """
 
     def __init__(
@@ -117,17 +118,21 @@ class Simulation:
             "COCOTB_TEST_MODULES": module,
             "COCOTB_RANDOM_SEED": "1",
             "COCOTB_ANSI_OUTPUT": "0",
+            # By default it recompiles every module that is imported, numpy included.
+            "COCOTB_REWRITE_ASSERTION_FILES": module.rpartition(".")[2] + ".py",
             **({"COCOTB_TRUST_INERTIAL_WRITES": "1"} if simulator == "verilator" else {}),
-            SETTINGS_VARIABLE: json.dumps(settings or {}),
         }
         self._scratch = tempfile.TemporaryDirectory(prefix="quasichip-")
         self.folder = Path(self._scratch.name)
+        environment[SETTINGS_VARIABLE] = json.dumps(
+            {"scratch": self._scratch.name, **(settings or {})}
+        )
         with (self.folder / "log").open("wb") as log:
             self.process = subprocess.Popen(
                 [*command, *arguments],
                 cwd=self.folder,
                 env=environment,
-                stdin=subprocess.DEVNULL,
+                stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
                 pass_fds=keep,
@@ -154,7 +159,7 @@ class Simulation:
 
     def close(self) -> None:
         """End the simulator, keep its waveform if one was asked for, and remove the rest."""
-        with self._scratch:
+        with self._scratch, self.process:
             end_process(self.process)
             if self._waves is not None and (self.folder / _WAVES).exists():
                 with (self.folder / _WAVES).open("rb") as source, atomic_write(self._waves) as copy:

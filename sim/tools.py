@@ -5,20 +5,27 @@ import re
 import shutil
 import signal
 import subprocess
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TypeVar
 
 from ..model.errors import ToolError
 
+T = TypeVar("T")
 Command = Sequence[str | os.PathLike[str]]
 
 OLDEST_VERILATOR = (5, 36)
 """The first that cocotb 2 compiles with."""
+
+
+_running: set[subprocess.Popen[bytes]] = set()
 
 
 def require(program: str, package: str) -> str:
@@ -66,6 +73,7 @@ def run_tool(
         )
     except OSError as error:
         raise ToolError(f"cannot run {command[0]}: {error.strerror}") from None
+    _running.add(process)
     with process:
         try:
             log = process.communicate(timeout=timeout)[0].decode(errors="replace")
@@ -73,9 +81,25 @@ def run_tool(
             raise ToolError(f"{name} did not finish in {timeout:g} s") from None
         finally:
             end_process(process)
+            _running.discard(process)
     if process.returncode:
         raise ToolError(f"{name} {how_it_ended(process.returncode)}:{tail(log)}")
     return log
+
+
+def side_by_side(jobs: Sequence[Callable[[], T]]) -> list[T]:
+    """Call functions that run tools, on all cores. Ctrl-C ends their tools at once."""
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        futures = [pool.submit(job) for job in jobs]
+        try:
+            return [future.result() for future in futures]
+        except KeyboardInterrupt:
+            pool.shutdown(wait=False, cancel_futures=True)
+            while not all(future.done() for future in futures):
+                for process in list(_running):
+                    end_process(process)
+                time.sleep(0.05)
+            raise
 
 
 def how_it_ended(code: int) -> str:

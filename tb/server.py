@@ -1,9 +1,11 @@
 """A bench that lends the chip's bus to a driver in another process.
 
-Simulated time stands still between requests. The bench ends when the other side hangs up, so a
-host that is killed leaves no simulator behind.
+Simulated time stands still between requests. The bench ends when the other side hangs up.
 """
 
+import os
+import shutil
+import threading
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -15,9 +17,17 @@ from . import Message, settings
 from .harness import Harness
 
 
+def _outlive_no_host(scratch: str) -> None:
+    """A host that is killed cannot end us or tidy up, but our standard input closes with it."""
+    os.read(0, 1)
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(1)
+
+
 @cocotb.test()
 async def serve(dut: Any) -> None:
     """Answer each request: a letter, followed by accesses if it is a transfer."""
+    threading.Thread(target=_outlive_no_host, args=[settings()["scratch"]], daemon=True).start()
     harness = Harness(dut)
     await harness.reset()
     with Connection(settings()["socket"]) as host:

@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from quasichip.model.fsm import FSM, GATED, TWO_STATE, counter
-from quasichip.model.network import MAX_PERIOD, Network, Oscillator, Route, Unit
+from ..model.fsm import FSM, GATED, TWO_STATE, counter
+from ..model.network import MAX_PERIOD, Network, Oscillator, Route, Unit
 
 TIMINGS = ("ties", "long", "edge", "spread")
 
 
-def random_fsm(rng):
+def random_fsm(rng: np.random.Generator) -> FSM:
+    """A table of any size that the chip holds, with at least one state that emits."""
     states, inputs = int(rng.integers(2, 17)), int(rng.integers(1, 5))
     output = rng.integers(-1, 4, states)
     output[rng.integers(states)] = rng.integers(4)
     return FSM(rng.integers(states, size=(states, inputs)).tolist(), output.tolist())
 
 
-def random_oscillator(rng, timing):
+def random_oscillator(rng: np.random.Generator, timing: str) -> Oscillator:
     """`ties` collide all the time; `long` and `edge` wrap 32-bit time every few ticks."""
     if timing == "ties":
         return Oscillator(int(rng.integers(1, 9)), int(rng.integers(8)))
@@ -27,7 +28,15 @@ def random_oscillator(rng, timing):
     return Oscillator(int(rng.integers(1000, 3000)), int(rng.integers(3000)))
 
 
-def random_network(seed, *, units=12, oscillators=16, routes=50, tables=8, timing=None):
+def random_network(
+    seed: int,
+    *,
+    units: int = 12,
+    oscillators: int = 16,
+    routes: int = 50,
+    tables: int = 8,
+    timing: str | None = None,
+) -> Network:
     """Counters, tables, silent states, holds, units with no or several oscillators, self-routes
     and repeated routes. It has exactly `oscillators` oscillators, holds included.
     """
@@ -49,7 +58,7 @@ def random_network(seed, *, units=12, oscillators=16, routes=50, tables=8, timin
         made.append(Unit(f"u{position}", fsm, own, int(rng.integers(fsm.states)), hold))
 
     sources = [position for position, unit in enumerate(made) if unit.oscillators]
-    wired = []
+    wired: list[Route] = []
     while len(wired) < routes:
         source = int(rng.choice(sources))
         unit = made[source]
@@ -62,7 +71,7 @@ def random_network(seed, *, units=12, oscillators=16, routes=50, tables=8, timin
     return Network(made, wired[:routes])
 
 
-def crowded_network(seed, *, units=2048, fan_out=3):
+def crowded_network(seed: int, *, units: int = 2048, fan_out: int = 3) -> Network:
     """Every unit ticks, and both of its ports reach `fan_out` random units."""
     rng = np.random.default_rng(seed)
     made = [
