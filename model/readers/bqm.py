@@ -100,12 +100,18 @@ def _label(value: Any, nesting: int = 0) -> Hashable:
 
 def _json(text: str) -> Any:
     try:
-        return json.loads(text)
+        return json.loads(text, parse_float=_number)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: not valid JSON: {error.msg}") from None
     except (RecursionError, ValueError):
         raise InputError("not valid JSON: a value is nested too deeply or is too long") from None
+
+
+def _number(word: str) -> float:
+    """Some writers spell every number with a point, indices too."""
+    value = float(word)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def _section(file: Cursor, what: str) -> Any:

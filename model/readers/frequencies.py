@@ -51,7 +51,7 @@ def read_frequencies(path: PathLike) -> NDArray[np.float64]:
             if position >= len(row.cells) or not row.cells[position]:
                 raise InputError(f"line {row.line}: the frequency is missing")
             unit = _UNIT_ENDS_CELL.search(cell := row.cells[position])
-            column.add(row.line, [cell[: unit.start()].strip() if unit else cell])
+            column.add(row.line, [(unit and cell[: unit.start()].strip()) or cell])
             scales.append(_scale(unit) if unit else scale)
         hz = column.reals() * scales
         column.require(hz > 0, "is not a frequency: it must be above 0")
@@ -100,33 +100,41 @@ def _delimiter(listed: list[_Row]) -> str:
     words = [word for word in bare.split(" ") if word]
     if len(words) > 1 and ("," not in bare or all(map(_is_one_number, words))):
         return " "
-    return "," if "," in bare and not _commas_are_decimal(listed) else "\t"
+    return "," if _commas_part_cells(listed) else "\t"
 
 
 def _is_one_number(word: str) -> bool:
     return is_number(word) and not word.endswith(",")
 
 
-def _commas_are_decimal(listed: list[_Row]) -> bool:
-    """Whether lines such as `45,12` are single numbers, and not an index and a frequency."""
-    texts = [_QUANTITY.sub("", row.cells[0]).strip() for row in listed]
-    found = [k for k, text in enumerate(texts) if not listed[k].comment and _is_one_number(text)]
-    if not found or not all(_is_one_number(text) for k, text in enumerate(texts) if k > found[0] and not listed[k].comment):
-        return False
-    above = texts[found[0] - 1] if found[0] else ""
-    if above.count(",") == max(texts[k].count(",") for k in found) and _FREQUENCY.search(above):
-        return False
-    heads = [texts[k].partition(",")[0] for k in found]
+def _commas_part_cells(listed: list[_Row]) -> bool:
+    """Whether a line such as `3,45` is an index and a frequency, and not a single number."""
+    block: list[tuple[int, str]] = []
+    above = ""
+    for line, (text,), comment in reversed(listed):
+        if not comment and any(_is_value(cell.strip(' "')) for cell in text.split(",")):
+            block.append((line, _QUANTITY.sub("", text).strip()))
+            above = ""
+        elif block:
+            above = above or text
+            if not comment:
+                break
+    texts = [text for _, text in reversed(block)]
+    commas = max((text.count(",") for text in texts), default=0)
+    named = bool(_FREQUENCY.search(above))
+    if not commas or not all(map(_is_one_number, texts)) or (named and above.count(",") == commas):
+        return bool(commas)
+    heads = [text.partition(",")[0] for text in texts]
     if not all(head.isdecimal() and len(head) < 10 for head in heads):
-        return True
-    if _is_index(heads):
         return False
-    if all(int(a) < int(b) for a, b in pairwise(heads)) and not _FREQUENCY.search(above):
+    if _is_index(heads):
+        return True
+    if all(int(a) < int(b) for a, b in pairwise(heads)) and not named:
         raise InputError(
-            f"line {listed[found[0]].line}: {shown(texts[found[0]])} could be one number or two: "
+            f"line {block[-1][0]}: {shown(texts[0])} could be one number or two: "
             "put a header such as `hz` or `index,hz` above it"
         )
-    return True
+    return False
 
 
 def _is_index(cells: list[str]) -> bool:
@@ -181,9 +189,21 @@ def _frequency_column(header: _Row | None, data: list[_Row]) -> int:
             "give that one, and no other, a header such as `frequency (Hz)`"
         )
     (position,) = named or candidates
-    if header and not named and _DURATION.search(name := header.cells[position]):
-        raise InputError(f"line {header.line}: {shown(name)} is a time: convert it to hertz")
+    if header and not named:
+        _check_unnamed(header, header.cells[position])
     return position
+
+
+def _check_unnamed(header: _Row, name: str) -> None:
+    """Refuse a header that hints at something other than a column of frequencies."""
+    remark = header.comment and len(name.split()) > 2
+    if _DURATION.search(name) and not remark:
+        raise InputError(f"line {header.line}: {shown(name)} is a time: convert it to hertz")
+    if re.search(r"\d[.,]\d", name) and not header.comment:
+        raise InputError(
+            f"line {header.line}: {shown(name)} could be a title or a frequency: "
+            "correct it, or put the header `hz` below it"
+        )
 
 
 def _header_scale(titles: list[_Row], header: _Row | None, position: int) -> float:

@@ -1,6 +1,7 @@
 """Numbers as people and programs spell them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
@@ -26,7 +27,7 @@ def is_number(word: str) -> bool:
 
 
 def _plain(word: str) -> str:
-    return _SPACED.sub("", word).translate(_SPELLINGS)
+    return _SPACED.sub("", unicodedata.normalize("NFKC", word)).translate(_SPELLINGS)
 
 
 def _value(word: str, decimal_mark: str) -> float | None:

@@ -1,6 +1,7 @@
 """From a user's file to text. Every reader starts here."""
 
 import codecs
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,25 +35,29 @@ def located(place: object) -> Iterator[None]:
 
 def shown(value: object) -> str:
     """A value from a file, fit for a message: on one line, and short."""
-    text = repr(value)
+    try:
+        text = repr(value)
+    except ValueError:  # Python will not print an integer with thousands of digits.
+        return "a huge number"
     return text if len(text) <= 40 else f"{text[:37]}..."
 
 
 def read_bytes(path: PathLike) -> bytes:
     """The whole of a file or pipe that is neither empty nor larger than `MAX_BYTES`."""
+    data = bytearray()
     try:
         with open(path, "rb") as file:
-            too_big = file.seekable() and file.seek(0, 2) > MAX_BYTES
-            if file.seekable():
-                file.seek(0)
-            data = b"" if too_big else file.read(MAX_BYTES + 1)
+            size = os.fstat(file.fileno()).st_size
+            while size <= MAX_BYTES and (chunk := file.read(1 << 16)):
+                data += chunk
+                size = max(size, len(data))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror or error}") from None
-    if too_big or len(data) > MAX_BYTES:
+    if size > MAX_BYTES:
         raise InputError(f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
     if not data:
         raise InputError("the file is empty")
-    return data
+    return bytes(data)
 
 
 def encoding(data: bytes) -> str:
