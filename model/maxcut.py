@@ -26,8 +26,8 @@ NOISE_STREAMS = 8
 
 HOTTEST, COLDEST = 0.5, 4.0
 """The range of *coldness*: a counter's depth over its spread."""
-_FROZEN = 2.0
-"""A counter needs about this much coldness to stop moving."""
+_SLUGGISH, _FROZEN = 1.4, 2.0
+"""The least coldness that a node must be able to reach, and that at which it stops moving."""
 _NOISE_FADES = 1.1
 """From this coldness on, the noise streams slow down as its cube."""
 
@@ -66,7 +66,8 @@ class CutNetwork:
         slowness = (die.periods[source] / self.period).clip(*_SLOWNESS)
         pushes = np.rint(_strengths(target, np.abs(weights), count) * slowness).astype(np.int64)
         self._spread = np.sqrt(np.bincount(target, pushes**2, count))
-        self._deepest = np.ceil(_FROZEN * self._spread).clip(CHIP_DEPTH, MAX_DEPTH)
+        needed = np.minimum(np.ceil(_FROZEN * self._spread), MAX_DEPTH)
+        self._deepest = np.where(_SLUGGISH * self._spread <= CHIP_DEPTH, CHIP_DEPTH, needed)
 
         self.noise = np.arange(count, min(len(die), count + _noise_wanted(count)))
         self._noise_periods = die.periods[self.noise]

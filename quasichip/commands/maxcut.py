@@ -59,7 +59,7 @@ def main(args: argparse.Namespace) -> int:
     """Solve, save and sum up."""
     from ..model.maxcut import die_size
     from ..model.readers import read_graph
-    from ..sim.experiments.maxcut import default_effort, plain, solve_maxcut
+    from ..sim.experiments.maxcut import CLOCK_HZ, default_effort, plain, solve_maxcut
     from .outputs import prepare_outputs, summary_stream
 
     graph = read_graph(args.graph)
@@ -96,7 +96,8 @@ def main(args: argparse.Namespace) -> int:
             f"{sum(run.ticks for run in runs):,} ticks in {seconds:.1f} s on {args.backend}"
         )
     if cycles := sum(run.cycles for run in runs):
-        lines.append(f"The chip counted {cycles:,} cycles: {cycles / 50e6:.3g} s at 50 MHz")
+        clocked = f"{cycles / CLOCK_HZ:.3g} s at {CLOCK_HZ / 1e6:g} MHz"
+        lines.append(f"The chip counted {cycles:,} cycles: {clocked}")
     if result.hurried:
         lines.append(f"The time limit of {limit:g} s cut in, so this seed may give another result")
     lines.append(f"Wrote {' and '.join(str(path) for path in outputs if path)}")

@@ -16,13 +16,16 @@ from ...model.errors import InputError
 from ...model.graph import Graph
 from ...model.maxcut import die_size
 from ...model.output import PathLike, write_text
-from ..backends import is_exclusive, open_backend, prepare_backend
-from ..sweep import Arrays, Workers, sweep
+from ..backends import open_backend, prepare_backend
+from ..sweep import Arrays, Workers
 from .anneal import Anneal, anneal
+from .checked import sweep_on
 
 FORMAT = 1
 MAX_RESTARTS = 4096
 MAX_PERIODS = 10**9
+CLOCK_HZ = 50e6
+"""The clock at which counted cycles are quoted as time."""
 
 _EFFORT = 7e7
 """The default work, in ticks of the model: about ten seconds of one core."""
@@ -66,7 +69,7 @@ def default_effort(graph: Graph) -> tuple[int, int]:
     """Restarts and periods: many short anneals for a small graph, a few long ones otherwise."""
     nodes = len(np.unique(graph.edges))
     total = min(_EFFORT / (100 + nodes + len(graph.edges) / _EDGES_PER_TICK), 60 * nodes**2)
-    restarts = int(np.clip(total / max(4000, 20 * nodes) // 4, 1, 16)) * 4
+    restarts = int(np.clip(total / max(4000, 8 * nodes) // 4, 1, 16)) * 4
     return restarts, max(int(total / restarts), 1000)
 
 
@@ -98,19 +101,18 @@ def solve_maxcut(
     usual_restarts, usual_periods = default_effort(graph)
     length = whole("periods", usual_periods if periods is None else periods, 1, MAX_PERIODS)
     dies = _dies(graph, usual_restarts if restarts is None else restarts, seed)
-    workers = Workers(count=1) if is_exclusive(backend) else workers
     if time_limit is not None:
         if not (isinstance(time_limit, Real) and time_limit > 0):
             raise InputError(f"the time limit must be a positive number, not {time_limit!r}")
         if workers and workers.resume:
             raise InputError("a run with a time limit cannot be resumed: give only one of the two")
-    prepare_backend(backend)
+    prepare_backend(backend)  # Building a simulator does not count against the limit.
     if not len(graph.edges):
         return MaxCut(np.zeros(graph.nodes, np.int8), 0.0, (), False)
 
     deadline = None if time_limit is None else time.time() + time_limit
     jobs = [_Job(graph, die, length, backend, deadline, k == 0) for k, die in enumerate(dies)]
-    results = sweep(_restart, jobs, workers, label=label)
+    results = sweep_on(backend, _restart, jobs, workers, label=label)
     anneals = [_unpack(arrays) for arrays in results if arrays]
     best = max(anneals, key=lambda run: run.cut)
     hurried = len(anneals) < len(jobs) or any(run.hurried for run in anneals)

@@ -27,6 +27,7 @@ def plot_maxcut(result: MaxCut, path: PathLike) -> None:
     schedule.set(xlabel="periods", ylabel="coldness (depth / spread)", title="Scout, cool, quench")
     ends.plot(np.arange(len(ranked)) + 1, [run.cut for run in result.anneals], "o", color=GREY)
     ends.set(xlabel="restart", ylabel="best cut seen", title="One die each")
-    ends.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    for ax in (cuts, schedule, ends):
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     ends.ticklabel_format(axis="y", useOffset=False)
     save_figure(figure, path)

@@ -11,12 +11,11 @@ import numpy as np
 from ...model.backend import EVENT, FOREVER, Backend, Events, EventSink, Ints
 from ...model.checks import whole
 from ...model.die import QUANTA_PER_SECOND
-from ...model.engine import Engine
-from ...model.errors import CheckError
 from ...model.network import Network
 from ...model.output import PathLike
 from ..eventfile import event_file
 from ..progress import progress
+from .checked import require_model
 
 PLOTTED_UNITS = 40
 PLOTTED_TICKS = 40
@@ -62,8 +61,7 @@ def run_network(
             backend.run(ticks=step, sink=_each(sinks))
             advance(step)
         run = Run(network, backend.time, backend.signature, backend.counts(), opening.events)
-        if not isinstance(backend, Engine):
-            _check(backend, run, ticks)
+        require_model(backend, f"after {ticks:,} ticks", ticks=ticks)
     return run
 
 
@@ -80,20 +78,6 @@ def _steps(ticks: int) -> Iterator[int]:
         ticks -= step
         if time.monotonic() - start < _STEP_SECONDS:
             size *= 2
-
-
-def _check(backend: Backend, run: Run, ticks: int) -> None:
-    from ..lockstep import first_difference
-
-    model = Engine()
-    model.load(run.network)
-    model.run(ticks=ticks)
-    if run.signature != model.signature:
-        difference = first_difference(backend, run.network, ticks=ticks)
-        raise CheckError(
-            f"the signature is {run.signature:08x}, but the model's is {model.signature:08x}: "
-            f"{difference or 'a second run gave the same events as the model'}"
-        )
 
 
 def _plotted(network: Network) -> Ints:
