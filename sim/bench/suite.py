@@ -65,16 +65,25 @@ def _open_chips(stack: ExitStack) -> dict[str, Backend]:
         return {}
 
 
-def _scaling(plan: Plan, seed: int, goldens: dict[str, Golden]) -> list[Figures]:
-    note("longer runs and bigger networks")
+def scaling_cases(plan: Plan) -> list[Case]:
+    """The usual run of each workload, then ten times the ticks, and ten times the units."""
     usual = plan.long_ticks
-    cases = [Case(name, usual) for name in WORKLOADS] + [Case(WTA, 10 * usual)]
-    cases += [Case(WTA, ticks, event_file=True) for ticks in (usual // 10, usual)]
-    rows = [measure_case(case, seed, goldens[case.workload]) for case in cases]
-    for name in plan.scaled:
-        golden = Golden(workload(name, seed, 10), plan.rtl_ticks)
-        rows.append(measure_case(Case(name, usual, scale=10), seed, golden))
-    return rows
+    return [
+        *(Case(name, usual) for name in WORKLOADS),
+        Case(WTA, 10 * usual),
+        *(Case(WTA, ticks, event_file=True) for ticks in (usual // 10, usual)),
+        *(Case(name, usual, scale=10) for name in plan.scaled),
+    ]
+
+
+def _scaling(plan: Plan, seed: int, goldens: dict[str, Golden]) -> list[Figures]:
+    def golden(case: Case) -> Golden:
+        if case.scale == 1:
+            return goldens[case.workload]
+        return Golden(workload(case.workload, seed, case.scale), plan.rtl_ticks)
+
+    note("longer runs and bigger networks")
+    return [measure_case(case, seed, golden(case)) for case in scaling_cases(plan)]
 
 
 def _processor() -> str:
