@@ -116,7 +116,8 @@ def test_what_is_unclear_is_refused(path, text, message):
 def test_a_table_reads_as_it_was_written(path, hz, dialect, style, header, index):
     delimiter, mark = dialect
     words = [style.format(value) for value in hz]
-    table = [["ring", "hz"]] * header + [[str(k), w.replace(".", mark)] for k, w in enumerate(words)]
+    table = [["ring", "hz"]] if header else []
+    table += [[str(k), word.replace(".", mark)] for k, word in enumerate(words)]
     text = "".join(delimiter.join(row[not index :]) + "\n" for row in table)
     result = reads_or_refuses(read_frequencies, path, text.encode())
     if header or index or mark == "." or result is not None:

@@ -168,8 +168,11 @@ def test_a_saved_network_loads_as_itself(path, seed):
     assert same(load_network(path, seed=99), network)
 
 
+NAMES = st.text(min_size=1) | st.text('"\\\r\n\x7f\0#[]', min_size=1)
+
+
 @fuzz
-@given(st.lists(st.text(min_size=1) | st.text('"\\\r\n\x7f\0#[]', min_size=1), min_size=1, unique=True))
+@given(st.lists(NAMES, min_size=1, unique=True))
 def test_any_name_survives_saving(path, names):
     units = [Unit(name, oscillators=[Oscillator(5)]) for name in names]
     network = Network(units, [Route(names[0], 0, name, 1) for name in names])
