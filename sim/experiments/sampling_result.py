@@ -62,8 +62,8 @@ class Samples:
         spread = f", whose mean is from {min(means):.2f} to {max(means):.2f}" * (len(means) > 1)
         return (
             f"{who} disagree on {count} of {len(self.model)} variables, so the run has not "
-            f"converged: R-hat is {self.r_hat[worst]:.2f} for {self.model.labels[worst]!r}{spread}. "
-            "Try more burn-in and thinning, or a higher temperature"
+            f"converged: R-hat is {self.r_hat[worst]:.2f} for {self.model.labels[worst]!r}"
+            f"{spread}. Try more burn-in and thinning, or a higher temperature"
         )
 
     def summary(self) -> str:
@@ -90,7 +90,7 @@ class Samples:
         return "\n".join(lines)
 
     def save(self, path: PathLike) -> None:
-        """Write an `.npz` file of the samples, with their labels as text and all that judges them."""
+        """Write an `.npz` file of the samples, their labels as text, and their diagnostics."""
         names = ("samples", "chain", "energies", "ess", "r_hat", "temperature", "burn_in", "thin")
         labels = np.array([str(label) for label in self.model.labels], dtype=str)
         save_arrays(path, {"labels": labels} | {name: getattr(self, name) for name in names})
