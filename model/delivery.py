@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core.cgutils import get_or_insert_function
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 from numpy.typing import NDArray
 
 from .compiled import compiled
@@ -41,9 +41,14 @@ Cells = NDArray[np.signedinteger]
 Bytes = NDArray[np.int8]
 Ints = NDArray[np.int64]
 Indices = NDArray[np.uint32]
+Records = NDArray[np.void]
 
 SLACK = 8
 """`pack_events` takes this many ticks at a time, so its arrays need as much room to spare."""
+
+
+# numba's own annotations do not know that the first argument is left out of a call.
+intrinsic: Any = extending.intrinsic
 
 
 class _Row(types.Type):
@@ -60,7 +65,9 @@ class _RowModel(models.PrimitiveModel):
         super().__init__(manager, row, ir.VectorType(ir.IntType(row.bits), LANES))
 
 
-def _address(context: Any, builder: Any, array: Any, value: Any, index: Any, lanes: int) -> Any:
+def _address(
+    context: Any, builder: Any, array: Any, value: Any, index: Any, lanes: int = LANES
+) -> Any:
     data = context.make_array(array)(context, builder, value).data
     vector = ir.VectorType(ir.IntType(array.dtype.bitwidth), lanes)
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
@@ -77,7 +84,7 @@ def _call(builder: Any, name: str, *arguments: Any) -> Any:
 @intrinsic
 def _load(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values, LANES), align=1)
+        return builder.load(_address(context, builder, array, values[0], values[1]), align=1)
 
     return _Row(array.dtype.bitwidth)(array, types.intp), generate
 
@@ -85,7 +92,7 @@ def _load(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def _store(_: Any, array: Any, index: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, array, *values[:2], LANES), align=1)
+        builder.store(values[2], _address(context, builder, array, values[0], values[1]), align=1)
 
     return types.void(array, types.intp, row), generate
 
@@ -168,9 +175,9 @@ def deliver(
     counts: Ints,
     cells: Cells,
     tops: Cells,
-    sources: NDArray[np.void],
+    sources: Records,
     words: Bytes,
-    steps: NDArray[np.uint32] | None,
+    steps: Indices | None,
     outputs: Bytes | None,
     successors: Cells,
     counters_end: int,
@@ -243,3 +250,17 @@ def pack_events(times: Ints, numbers: Indices, ports: Bytes, records: Ints) -> i
     for start in range(0, len(times), SLACK):
         size += _keep_events(records, ports, start, size)
     return size
+
+
+@compiled
+def list_events(
+    times: Ints, numbers: Indices, ports: Bytes, oscillators: Records, events: Records
+) -> None:
+    """Fill `events`, which has just the room for them."""
+    size = 0
+    for k in range(len(times)):
+        if ports[k] > SILENCE:
+            event, oscillator = events[size], oscillators[numbers[k]]
+            event["time"], event["port"] = times[k], ports[k] + 1
+            event["unit"], event["stream"] = oscillator["unit"], oscillator["stream"]
+            size += 1

@@ -1,12 +1,15 @@
 """The fast model: the `model` back end, equal to the golden reference event for event."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from zlib_ng.zlib_ng import crc32
 
 from .backend import EVENT, FOREVER, Backend, EventSink, Ints, _integers, _one_each
 from .checks import whole
-from .delivery import SILENCE, SLACK, deliver, pack_events
+from .delivery import SILENCE, SLACK, deliver, list_events, pack_events
 from .die import MAX_SEED
 from .errors import InputError
 from .fsm import SILENT
@@ -24,7 +27,8 @@ class Engine(Backend):
     """Runs a network of any size in compiled code.
 
     `signature=False` saves the time that the CRC takes. With `poisson_seed`, each oscillator
-    ticks as a Poisson train of its own mean rate, which no chip can do.
+    ticks as a Poisson train of its own mean rate, which no chip can do. After Ctrl-C in
+    mid-run, the network must be loaded again.
     """
 
     def __init__(self, *, signature: bool = True, poisson_seed: int | None = None) -> None:
@@ -61,19 +65,19 @@ class Engine(Backend):
         delivered, counted and signed, but is no tick. -1 marks an ordinary tick.
         """
         streams = self.network.oscillators["stream"]
-        numbers = (
-            _integers("oscillator", oscillators, 0, len(streams) - 1).astype(np.uint32).ravel()
-        )
+        given = _integers("oscillator", oscillators, 0, len(streams) - 1)
+        numbers = given.astype(np.uint32).ravel()
         when = _one_each("time", times, 0, FOREVER, len(numbers))
         last = self.network.ports - 1
         forced = _one_each("port", SILENT if ports is None else ports, SILENT, last, len(numbers))
         for number in numbers[(forced != SILENT) & (streams[numbers] == HOLD)][:1]:
             raise InputError(f"oscillator {number} is a hold, so no event can come in its name")
-        for start in range(0, len(numbers), self._most):
-            part = slice(start, start + self._most)
-            self._handle(when[part], numbers[part], forced=forced[part])
-            self._count(when[part][forced[part] == SILENT])
-            self._report(when[part], numbers[part], sink)
+        with self._running():
+            for start in range(0, len(numbers), self._most):
+                part = slice(start, start + self._most)
+                self._handle(when[part], numbers[part], forced=forced[part])
+                self._count(when[part][forced[part] == SILENT])
+                self._report(when[part], numbers[part], sink)
 
     def _load(self, network: Network) -> None:
         self._layout = layout = Layout(network)
@@ -87,10 +91,11 @@ class Engine(Backend):
         self._time = self._ticks = self._signature = 0
 
     def _run(self, ticks: int, until: int, sink: EventSink | None) -> None:
-        for times, numbers in self._order.take(ticks, until, most=self._most):
-            self._handle(times, numbers)
-            self._count(times)
-            self._report(times, numbers, sink)
+        with self._running():
+            for times, numbers in self._order.take(ticks, until, most=self._most):
+                self._handle(times, numbers)
+                self._count(times)
+                self._report(times, numbers, sink)
 
     def _sample(self, units: Ints, stops: Ints, by_time: bool) -> NDArray[np.int8]:
         samples = np.empty((len(stops), len(units)), np.int8)
@@ -100,18 +105,30 @@ class Engine(Backend):
         last = int(stops[-1])
         extent = (FOREVER, last) if by_time else (last - self._ticks, FOREVER)
         done = 0
-        for times, numbers in self._order.take(*extent, most=self._most):
-            if by_time:
-                end = int(stops.searchsorted(times[-1], "right"))
-                within = times.searchsorted(stops[done:end])
-            else:
-                end = int(stops.searchsorted(self._ticks + len(times)))
-                within = stops[done:end] - self._ticks
-            self._handle(times, numbers, stops=within, watched=watched, samples=samples[done:end])
-            self._count(times)
-            done = end
+        with self._running():
+            for times, numbers in self._order.take(*extent, most=self._most):
+                if by_time:
+                    end = int(stops.searchsorted(times[-1], "right"))
+                    within = times.searchsorted(stops[done:end])
+                else:
+                    end = int(stops.searchsorted(self._ticks + len(times)))
+                    within = stops[done:end] - self._ticks
+                self._handle(
+                    times, numbers, stops=within, watched=watched, samples=samples[done:end]
+                )
+                self._count(times)
+                done = end
         samples[done:] = self._values(units)
         return samples
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        try:
+            yield
+        except KeyboardInterrupt:
+            # It may have come between taking a block and counting it, and going on would hide that.
+            self._network = None
+            raise
 
     def _handle(
         self,
@@ -135,14 +152,10 @@ class Engine(Backend):
 
     def _report(self, times: Ints, numbers: Numbers, sink: EventSink | None) -> None:
         """Give `sink` the events of the block that was handled last."""
-        if sink is None or not len(emitted := np.flatnonzero(self._ports[: len(times)] > SILENCE)):
-            return
-        events = np.empty(len(emitted), EVENT)
-        events["time"], events["port"] = times[emitted], self._ports[emitted] + 1
-        sources = numbers[emitted].astype(np.intp)
-        for key in ("unit", "stream"):
-            events[key] = self.network.oscillators[key][sources]
-        sink(events)
+        if sink is not None and (count := np.count_nonzero(self._ports[: len(times)] > SILENCE)):
+            events = np.empty(count, EVENT)
+            list_events(times, numbers, self._ports, self.network.oscillators, events)
+            sink(events)
 
     def _states(self, units: Ints) -> Ints:
         layout = self._layout

@@ -9,6 +9,7 @@ from functools import cache, cached_property
 from importlib.resources import files
 from pathlib import Path
 from types import CodeType, FunctionType, SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -45,8 +46,8 @@ class Checkpoints:
         if not self._writable:
             return
         texts = [text for text, kind in outcome.cautions if issubclass(kind, QuasichipWarning)]
-        members = {"format": FORMAT, "key": key, "warnings": texts, "names": list(outcome.arrays)}
-        members |= {_RESULT + name: array for name, array in outcome.arrays.items()}
+        members: dict[str, Any] = {_RESULT + name: part for name, part in outcome.arrays.items()}
+        members |= {"format": FORMAT, "key": key, "warnings": texts, "names": list(outcome.arrays)}
         try:
             with atomic_write(self.folder / f"{key}.npz") as file:
                 np.savez(file, **members)
@@ -79,12 +80,12 @@ class _Describer(pickle.Pickler):
             return [item.__qualname__, _source(item), item.__code__, defaults, cells]
         if isinstance(item, CodeType):
             return [item.co_code, item.co_consts, item.co_names]
-        if derived := _cached_properties(type(item)):
+        # What an object has worked out so far is no part of its content.
+        if hasattr(item, "__dict__") and (derived := _cached_properties(type(item))):
             return [type(item), {k: v for k, v in vars(item).items() if k not in derived}]
         return None
 
 
-@cache
 def _cached_properties(kind: type) -> set[str]:
     return {name for name, part in vars(kind).items() if isinstance(part, cached_property)}
 

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.networks import crowded_network, random_fsm, random_network, random_oscillator
 
 from quasichip.model.backend import Backend
 from quasichip.model.engine import Engine
@@ -19,6 +18,7 @@ from quasichip.model.netfile import load_network
 from quasichip.model.network import MAX_PERIOD, Network, Oscillator, Route, Unit
 from quasichip.model.reference import Reference
 from quasichip.model.ticks import BLOCK, PoissonTicks
+from quasichip.tb.networks import crowded_network, random_fsm, random_network, random_oscillator
 
 VECTORS = sorted((Path(__file__).parents[1] / "vectors").glob("*.toml"))
 
@@ -292,3 +292,5 @@ def test_ctrl_c_stops_an_endless_run():
             engine.run(ticks=2**60)
     finally:
         signal.signal(signal.SIGUSR1, previous)
+    with pytest.raises(InputError, match="no network is loaded"):
+        engine.run(ticks=1)
