@@ -31,6 +31,7 @@ def rbm_network(
     *,
     depth: int = 3,
     hold: int = 0,
+    stagger: bool = False,
 ) -> Network:
     """Counters v0, v1, ..., h0, h1, ... and then `bias`, a unit that is always 1.
 
@@ -38,7 +39,9 @@ def rbm_network(
     to each input of a target; at 1 it sends L + w to input 1 and the rest to input 0. So of the N
     streams that reach a unit, those that step it up exceed a half by (sum of w x + bias) / N.
 
-    With `hold`, each counter latches its output once in about that many periods.
+    Two options are ours. With `hold`, each counter latches its output once in about that many
+    periods. With `stagger`, each connection takes its source's streams in a rotation of its own:
+    otherwise the units of a layer are stepped up and down by the same events, and move together.
     """
     w, a, b = _integers(weights, visible_bias, hidden_bias)
     half = max(1, *(int(np.abs(terms).max()) for terms in (w, a, b)))
@@ -58,9 +61,7 @@ def rbm_network(
     v, h = np.indices(w.shape).reshape(2, -1) + np.array([[0], [len(a)]])
     sources, targets = np.r_[v, h, np.full(count, count)], np.r_[h, v, np.arange(count)]
     strengths = np.r_[w.reshape(-1), w.reshape(-1), a, b]
-    # Streams differ in frequency, so each connection is a little lopsided. Were all wired alike,
-    # a source would push all its targets the same way: each takes the streams in its own rotation.
-    turns = np.random.default_rng(0).integers(2 * half, size=len(sources))
+    turns = np.random.default_rng(0).integers(2 * half if stagger else 1, size=len(sources))
     stream = np.arange(2 * half)
     rank = (stream + turns[:, None]) % (2 * half)
     port = np.array([0, 1])[:, None, None]

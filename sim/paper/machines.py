@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,7 +14,7 @@ from ...model.markov import Floats
 from ...model.pairwise import Pairwise
 from ...model.rbm import afferent_streams, random_rbm, rbm_network
 from ..experiments.rbm import sample_rbm
-from ..plotting import BLUE, GREEN, GREY, ORANGE, new_figure
+from ..plotting import BLUE, GREEN, GREY, ORANGE, PINK, YELLOW, new_figure
 from ..sweep import Arrays
 from .plan import Claim, Panel, Plan, judge, listed
 
@@ -21,7 +22,23 @@ MACHINES = 4
 SAMPLES = 10**6
 HOLD = 4
 TARGET = 0.02
-SAMPLERS = {"paper": ("the paper's units", ORANGE), "held": ("held units", GREEN)}
+
+
+class Design(NamedTuple):
+    """A way to build the RBM, and how it is drawn."""
+
+    label: str
+    colour: str
+    hold: int = 0
+    stagger: bool = False
+
+
+DESIGNS = {
+    "paper": Design("as in the paper", ORANGE),
+    "staggered": Design("staggered", YELLOW, stagger=True),
+    "held": Design("held", PINK, hold=HOLD),
+    "both": Design("held and staggered", GREEN, hold=HOLD, stagger=True),
+}
 
 
 @dataclass(frozen=True)
@@ -30,7 +47,7 @@ class Run:
 
     seed: int
     die: Die
-    hold: int
+    design: Design
     samples: int
     backend: str
 
@@ -39,7 +56,7 @@ class Run:
         terms = random_rbm(self.seed)
         model = Pairwise.from_rbm(*terms)
         exact = Exact(model)
-        network = rbm_network(*terms, self.die, hold=self.hold)
+        network = rbm_network(*terms, self.die, hold=self.design.hold, stagger=self.design.stagger)
         rows = sample_rbm(network, self.samples, backend=self.backend)
         # A die with no mismatch may freeze, or cycle through states of any energy.
         return model, exact, rows, float(np.clip(exact.fit_temperature(rows), 0.1, 1000))
@@ -110,10 +127,11 @@ def _measure(run: Run) -> Arrays:
         "kl_at_1": exact.kl(rows),
         # Held units take a sample less often, so they are also compared at equal spacing.
         "spaced_excess": exact.excess_kl(
-            rows[: run.samples // HOLD] if run.hold else rows[::HOLD], temperature=temperature
+            rows[: run.samples // HOLD] if run.design.hold else rows[::HOLD],
+            temperature=temperature,
         ),
     }
-    if not run.hold:
+    if run.design == DESIGNS["paper"]:
         found["gibbs_kl"] = curve(gibbs(model, run.samples, temperature=temperature, seed=run.seed))
         found["coins_kl"] = curve(exact.sample(run.samples, temperature=np.inf, seed=run.seed))
     return {key: np.asarray(value) for key, value in found.items()}
@@ -123,11 +141,11 @@ def _divergences(plan: Plan) -> Panel:
     samples = plan.length(SAMPLES)
     seeds = [machine_seed(plan.seed, k) for k in range(MACHINES)]
     data = {"samples": _counts(samples)}
-    for (name, (label, _)), hold in zip(SAMPLERS.items(), (0, HOLD), strict=True):
+    for name, design in DESIGNS.items():
         runs = [
-            Run(s, d, hold, samples, plan.backend) for s, d in zip(seeds, plan.dies, strict=False)
+            Run(s, d, design, samples, plan.backend) for s, d in zip(seeds, plan.dies, strict=False)
         ]
-        found = plan.sweep(f"Fig. 3d, {label}", _measure, runs, MACHINES)
+        found = plan.sweep(f"Fig. 3d, {design.label}", _measure, runs, MACHINES)
         data |= {f"{name}_{key}": values for key, values in found.items()}
     terms = zip(*map(random_rbm, seeds), strict=True)
     data |= dict(zip(("weights", "visible_bias", "hidden_bias"), map(np.array, terms), strict=True))
@@ -140,8 +158,9 @@ def _divergences(plan: Plan) -> Panel:
         f"which the Gibbs sampler is given too, and {listed(data['held_temperature'], '.2f')} for "
         "held units. The Markov chain's slope gives N / (4 depth) = 5.5. Against T = 1 the "
         f"divergence is {listed(data['paper_kl_at_1'], '.1f')}. A held unit latches its output "
-        f"every {HOLD} periods, and the rule for a sample waits for that too. The excess is the "
-        "divergence less that of as many independent exact samples."
+        f"every {HOLD} periods, and the rule for a sample waits for that too. In the paper's "
+        "wiring, as we read it, all targets take a source's streams in one order; staggered, each "
+        "has its own. The excess is the divergence less that of as many independent exact samples."
     )
     title = "Fig. 3d: sampling an RBM, and held units"
     return Panel("fig3d", title, method, _draw(data), data, _claims(data))
@@ -153,9 +172,9 @@ def _excess(data: Arrays, key: str) -> Floats:
 
 def _draw(data: Arrays) -> Figure:
     figure, (total, excess) = new_figure(1, 2, panel=(4.8, 3.9))
-    lines = {f"{name}_kl": look for name, look in SAMPLERS.items()}
+    lines = {f"{name}_kl": (design.label, design.colour) for name, design in DESIGNS.items()}
     # The excess of a few samples is all noise.
-    settled = data["samples"] >= data["samples"][-1] / 100
+    settled = data["samples"] >= data["samples"][-1] / 35
     for key, (label, colour) in (lines | {"paper_gibbs_kl": ("Gibbs sampler", BLUE)}).items():
         total.semilogx(data["samples"], data[key].T, color=colour, lw=1)[0].set_label(label)
         above = _excess(data, key)[:, settled].T
@@ -163,16 +182,17 @@ def _draw(data: Arrays) -> Figure:
     excess.axhline(TARGET, color=GREY, ls="--", lw=0.8, label=f"our target, {TARGET}")
     total.set(xlabel="samples", ylabel="KL divergence (nats)", ylim=(0, None))
     excess.set(xlabel="samples", ylabel="excess over independent exact samples")
+    excess.set_yscale("symlog", linthresh=TARGET, linscale=0.7)
+    excess.set_yticks(marks := [-0.02, 0, 0.02, 0.05, 0.1, 0.2, 0.5], map("{:g}".format, marks))
     total.legend(frameon=False)
-    excess.legend(frameon=False, loc="center right")
+    excess.legend(frameon=False, loc="lower right")
     return figure
 
 
 def _claims(data: Arrays) -> list[Claim]:
     kl, samples = data["paper_kl"], int(data["samples"][-1])
-    paper, held, sampler, coins = (
-        _excess(data, key)[:, -1]
-        for key in ("paper_kl", "held_kl", "paper_gibbs_kl", "paper_coins_kl")
+    paper, staggered, held, both, sampler, coins = (
+        _excess(data, f"{name}_kl")[:, -1] for name in (*DESIGNS, "paper_gibbs", "paper_coins")
     )
     spaced, spaced_held = data["paper_spaced_excess"], data["held_spaced_excess"]
     # An excess is a mean over samples of terms that vary by a few nats.
@@ -180,6 +200,7 @@ def _claims(data: Arrays) -> list[Claim]:
     # While few states are seen twice, any samples with the right mean energy have no excess.
     full = samples >= SAMPLES
     spread = np.ptp(kl[:, data["samples"] >= min(1000, samples)], axis=0).max()
+    target = f"At {SAMPLES:,} samples, the excess is at most {TARGET} on all four machines."
     return [
         Claim(
             "The samples come quite close to the RBM's distribution.",
@@ -207,10 +228,22 @@ def _claims(data: Arrays) -> list[Claim]:
             judge(spaced_held - spaced / 2, noise * np.sqrt(HOLD), enough=full),
         ),
         Claim(
-            "Held units sample almost as well as independent exact draws.",
-            f"At {SAMPLES:,} samples, the excess is at most {TARGET} on all four machines.",
-            f"Excess {listed(held)}; the Gibbs sampler's is {listed(sampler)}.",
+            "Beyond the paper: most of it comes from the units of a layer sharing their noise.",
+            "Staggering the streams, with no hold, removes more than half of the excess.",
+            f"Excess {listed(staggered)}.",
+            judge(paper / 2 - staggered, noise, enough=full),
+        ),
+        Claim(
+            "Held units, in the paper's wiring, sample almost as well as independent exact draws.",
+            target,
+            f"Excess {listed(held)}.",
             judge(TARGET - held, 0, enough=full),
+        ),
+        Claim(
+            "Held units with staggered streams do so too.",
+            target,
+            f"Excess {listed(both)}; the Gibbs sampler's is {listed(sampler)}.",
+            judge(TARGET - both, 0, enough=full),
             check=True,
         ),
     ]

@@ -11,14 +11,15 @@ from ...model.wta import random_task
 from ..experiments.wta import measure_wta
 from ..plotting import BLUE, GREY, ORANGE, new_figure
 from ..sweep import Arrays, Workers
-from .machines import HOLD, SAMPLERS, Run, machine_seed
+from .machines import DESIGNS, Run, machine_seed
 from .plan import Claim, Panel, Plan, judge, listed, rms
 
 LEVELS = np.array([0, 0.001, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2])
 DIES = 3
 PATTERNS = 20
 ROUNDS = 10_000
-SAMPLES = 200_000
+SAMPLES = 100_000
+COMPARED = {name: DESIGNS[name] for name in ("paper", "both")}
 
 GOOD_SHARES = 2.0
 """The most rms error in the shares that is called good, in units of independent rounds' noise."""
@@ -39,12 +40,12 @@ def panels(plan: Plan) -> list[Panel]:
     count = DIES if full else 1
     dies = [Die.ring(plan.seed ^ k, mismatch=level) for level in LEVELS for k in range(count)]
     seed = machine_seed(plan.seed, 0)
-    jobs = [_Job(Run(seed, die, 0, samples, plan.backend), rounds) for die in dies]
+    jobs = [_Job(Run(seed, die, DESIGNS["paper"], samples, plan.backend), rounds) for die in dies]
     data = plan.sweep("mismatch", _measure, jobs, len(LEVELS), count)
     typical = {key: np.median(values, axis=1) for key, values in data.items()}
 
     noise = typical["noise"].mean()
-    shares, held = typical["race_error"], typical["held_excess"]
+    shares, held = typical["race_error"], typical["both_excess"]
     claims = [
         Claim(
             "The winner-take-all needs mismatch, and bears 20%.",
@@ -56,7 +57,7 @@ def panels(plan: Plan) -> list[Panel]:
             judge([1, -1] * (shares[[0, -1]] - GOOD_SHARES * noise), noise / 10, enough=full),
         ),
         Claim(
-            "The RBM needs mismatch, and with held units bears 20%.",
+            "The RBM needs mismatch, and held and staggered it bears 20%.",
             f"The excess divergence is over {GOOD_EXCESS} with none, and under that at 20%.",
             f"{held[0]:.2f} with none and {held[-1]:.3f} at 20%; good at "
             f"{_where(held < GOOD_EXCESS)}.",
@@ -96,8 +97,8 @@ def _measure(job: _Job) -> Arrays:
         "eq3_error": rms(result.shares - result.eq3),
         "noise": result.noise,
     }
-    for name, hold in zip(SAMPLERS, (0, HOLD), strict=True):
-        _, exact, rows, temperature = replace(run, hold=hold).sample()
+    for name, design in COMPARED.items():
+        _, exact, rows, temperature = replace(run, design=design).sample()
         found[f"{name}_temperature"] = temperature
         found[f"{name}_excess"] = exact.excess_kl(rows, temperature=temperature, seed=run.seed)
     return {key: np.asarray(value) for key, value in found.items()}
@@ -109,7 +110,7 @@ def _draw(data: Arrays) -> Figure:
     lines = [
         (wta, "eq3_error", "against Eq. 3", ORANGE),
         (wta, "race_error", "against the race", BLUE),
-        *((rbm, f"{name}_excess", *look) for name, look in SAMPLERS.items()),
+        *((rbm, f"{name}_excess", d.label, d.colour) for name, d in COMPARED.items()),
     ]
     for ax, key, label, colour in lines:
         ax.plot(percent, data[key], "o", color=colour, ms=3, alpha=0.6)

@@ -20,6 +20,7 @@ PLAN = Plan(
     backend="model",
     workers=Workers(count=1),
 )
+EQUAL = replace(PLAN, dies=[Die.ring(seed, mismatch=0) for seed in range(5)])
 
 
 def outcomes(panel):
@@ -47,11 +48,10 @@ def test_the_command_writes_every_figure_and_a_report_that_stands_alone(
 
 
 def test_verdicts_follow_the_data():
-    equal = replace(PLAN, dies=[Die.ring(seed, mismatch=0) for seed in range(5)])
     assert outcomes(sigmoids.panels(PLAN)[1])[1] == "holds"
-    assert outcomes(sigmoids.panels(equal)[1])[1] == "does not hold"
+    assert outcomes(sigmoids.panels(EQUAL)[1])[1] == "does not hold"
     with pytest.warns(QuasichipWarning):
-        two_state, _ = competition.panels(equal)
+        two_state, _ = competition.panels(EQUAL)
     assert outcomes(two_state)[::3] == ["does not hold"] * 2
 
 
@@ -63,9 +63,8 @@ def test_a_verdict_needs_a_margin_beyond_noise():
 
 
 def test_a_failed_check_of_ours_exits_1(tmp_path, monkeypatch):
-    monkeypatch.setattr(machines, "SAMPLES", 100)
-    monkeypatch.setattr(machines, "TARGET", -1)
-    monkeypatch.setattr(run, "run_paper", lambda *_, **__: machines.panels(replace(PLAN, scale=1)))
+    monkeypatch.setattr(machines, "SAMPLES", 1000)
+    monkeypatch.setattr(run, "run_paper", lambda *_, **__: machines.panels(replace(EQUAL, scale=1)))
     assert main(["paper", "--out", str(tmp_path)]) == 1
 
 

@@ -26,12 +26,13 @@ def test_the_papers_worked_example(v0, v1):
         assert Fraction(sum(inputs), 12) - Fraction(1, 2) == excess
 
 
+@pytest.mark.parametrize("stagger", [False, True])
 @pytest.mark.parametrize("largest", [0, 1, 3, 20])
-def test_any_integer_weights_give_their_field_out_of_a_constant_total(largest):
+def test_any_integer_weights_give_their_field_out_of_a_constant_total(largest, stagger):
     rng = np.random.default_rng(largest)
     w, a, b = (rng.integers(-largest, largest + 1, shape) for shape in ((4, 7), 4, 7))
     b[0] = -largest
-    network, streams = rbm_network(w, a, b, DIE), 2 * max(largest, 1)
+    network, streams = rbm_network(w, a, b, DIE, stagger=stagger), 2 * max(largest, 1)
     for _ in range(10):
         v, h = rng.integers(2, size=4), rng.integers(2, size=7)
         down, up = afferent_streams(network, [*v, *h, 1])[:-1].T

@@ -89,3 +89,13 @@ def test_the_10x10_rbm_on_the_rtl(simulator, hold, waves):
         np.testing.assert_array_equal(samples, model.sample(times=stops))
         assert chip.signature == model.signature
     assert (samples[0] != samples[1]).any()
+
+
+def test_unconnected_units_share_their_noise_unless_their_streams_are_staggered():
+    weights, biases = np.zeros((10, 10)), np.zeros(10)
+    shared = []
+    for stagger in (False, True):
+        network = rbm_network(weights, biases, [3, *biases[1:]], DIE, stagger=stagger)
+        visible = sample_rbm(network, 5000)[:, :10]
+        shared.append(np.corrcoef(visible.T)[np.triu_indices(10, 1)].mean())
+    assert abs(shared[1]) < 4 / np.sqrt(5000) < shared[0]
