@@ -72,8 +72,14 @@ def goals(figures: Figures) -> list[Goal]:
             2000,
         ),
         Goal(
-            "native / cocotb on Verilator",
+            "native / cocotb on Verilator, running freely",
             [ratio(row["rates"], NATIVE, COCOTB) for row in rtl.values()],
+            3,
+            20,
+        ),
+        Goal(
+            "native / cocotb on Verilator, sampling the RBM",
+            [ratio(figures["rtl_sampling"], NATIVE, COCOTB)] if rtl else [],
             3,
             20,
         ),

@@ -2,9 +2,13 @@
 
 from typing import cast
 
+import numpy as np
+
 from ...host.driver import Driver
 from ...model.backend import Backend
-from .measuring import Entrant, Figures, Golden, Plan, race, require_equal
+from ...model.rbm import sample_times
+from ...model.reference import Reference
+from .measuring import Entrant, Figures, Golden, Plan, Rates, race, require_equal
 
 NATIVE, COCOTB = "native", "verilator"
 
@@ -29,3 +33,24 @@ def measure_rtl(chips: dict[str, Backend], golden: Golden, plan: Plan) -> Figure
         "cycles_per_tick": cycles / ticks,
         "deliveries_per_cycle": int(golden.deliveries[ticks]) / cycles,
     }
+
+
+def measure_sampling(chips: dict[str, Backend], golden: Golden, plan: Plan) -> Rates:
+    """Stop for the units' values by the paper's rule, so that talking to the host counts."""
+    network, ticks = golden.network, plan.rtl_ticks // 4
+    # No sample takes fewer ticks than there are oscillators.
+    times = sample_times(network, ticks // len(network.oscillators))
+    stops = golden.times.searchsorted(times)
+    reference, expected = Reference(network), []
+    for stretch in np.diff(stops, prepend=0):
+        reference.run(stretch)
+        expected.append(list(reference.value))
+
+    def entrant(name: str, chip: Backend) -> Entrant:
+        return Entrant(
+            int(stops[-1]),
+            lambda: require_equal(f"a sample on {name}", chip.sample(times=times), expected),
+            lambda: chip.load(network),
+        )
+
+    return race({name: entrant(name, chip) for name, chip in chips.items()}, plan.repeats)

@@ -15,9 +15,9 @@ from ..progress import note
 from .measuring import Figures, Golden, Plan, race
 from .model_speed import model_entrants
 from .peer import BRIAN2, brian2_entrant, require_brian2
-from .rtl_speed import COCOTB, NATIVE, measure_rtl
+from .rtl_speed import COCOTB, NATIVE, measure_rtl, measure_sampling
 from .scaling import Case, measure_case
-from .workloads import WORKLOADS, WTA, workload
+from .workloads import RBM, WORKLOADS, WTA, workload
 
 FORMAT = 1
 
@@ -45,6 +45,7 @@ def run_bench(plan: Plan, *, seed: int = 0, brian2: Path | None = None) -> Figur
             model[name] = race(entrants, plan.repeats)
             if chips:
                 rtl[name] = measure_rtl(chips, golden, plan)
+        sampling = measure_sampling(chips, goldens[RBM], plan)
     return {
         "format": FORMAT,
         "processor": _processor(),
@@ -53,6 +54,7 @@ def run_bench(plan: Plan, *, seed: int = 0, brian2: Path | None = None) -> Figur
         "plan": asdict(plan),
         "model": model,
         "rtl": rtl,
+        "rtl_sampling": sampling,
         "scaling": _scaling(plan, seed, goldens),
     }
 
