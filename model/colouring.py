@@ -20,6 +20,13 @@ def colour(couplings: sparse.csr_array) -> Ints:
         holders = [v for v, held in enumerate(colours) if held == last]
         if not all(_recolour(v, neighbours, colours) for v in holders):
             break
+    # The largest set decides how many coins there are, so even them out.
+    sizes = np.bincount(colours).tolist()
+    for v, others in enumerate(neighbours):
+        sizes[colours[v]] -= 1
+        free = set(range(len(sizes))) - {colours[other] for other in others}
+        colours[v] = min(sorted(free), key=sizes.__getitem__)
+        sizes[colours[v]] += 1
     return np.array(colours)
 
 

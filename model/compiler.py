@@ -26,9 +26,12 @@ WORDS_PER_OSCILLATOR = 4
 MAX_DIE = 2**16
 CERTAIN = 12.0
 """Log-odds past which a bias is cut: the unlikely value then comes once in 160,000 updates."""
-MAX_JERK, MAX_ROUNDING = 0.45, 0.5
-"""A counter that is shaken more, or whose log-odds are rounded more (rms), is refused."""
-POOR_ROUNDING, POOR_GAIN = 0.15, 0.1
+MAX_JERK = 0.45
+POOR_ROUNDING, MAX_ROUNDING = 0.15, 1.0
+"""Rounding errors in a counter's log-odds (rms) past which a network is warned of, and refused."""
+POOR_GAIN, MAX_GAIN = 0.1, 0.3
+"""The same, for the relative error of its gain."""
+_TOO_COLD = f"its couplings are too strong for counters of depth {DEEPEST}"
 _STRONGEST = 2000.0
 """No counter can take a coupling of these log-odds, so it is refused before any wiring."""
 _PASSES, _CLOSE = 4, 0.03
@@ -87,7 +90,7 @@ def compile_model(
 
     # Calibration can add route words. If they no longer fit, start again with more to spare.
     for spare in (1.0, 0.9, 0.7):
-        draft = _draft(model, die, temperature, words=spare)
+        draft = _draft(model, die, temperature, spare)
         if isinstance(draft, str):
             raise _refusal(model, die, temperature, draft)
         links, gains, aims = _calibrated(draft)
@@ -98,7 +101,9 @@ def compile_model(
         raise _refusal(model, die, temperature, _short_of_words(words, die))
 
     circuit = draft.circuit
-    rounding, drift = _rounding(draft, links, aims).max(), abs(gains / aims - 1).max()
+    rounding, drift = _rounding(draft, links, aims), abs(gains / aims - 1).max()
+    if drift > MAX_GAIN:
+        raise _refusal(model, die, temperature, _TOO_COLD)
     if rounding > POOR_ROUNDING or drift > POOR_GAIN:
         warnings.warn(
             f"the network is a rough copy of the model: a variable's log-odds are rounded by up to "
@@ -132,25 +137,23 @@ def check_temperature(temperature: object) -> float:
 
 
 class _Draft(NamedTuple):
-    """A circuit that fits, with the log-odds that it is to have and a first guess at its gains."""
+    """A circuit that fits, with the log-odds that it is to have and a guess at gains and links."""
 
     circuit: Circuit
     couplings: sparse.csr_array
     centres: Floats
     gains: Floats
+    links: NDArray[np.void]
 
 
-def _draft(
-    model: Pairwise, die: Die, temperature: float, *, words: float = 1.0, errors: float = 1.0
-) -> _Draft | str:
-    """The most exact circuit within these shares of the limits, or the reason that none is."""
+def _draft(model: Pairwise, die: Die, temperature: float, words: float) -> _Draft | str:
+    """The most exact circuit within this share of the route words, or the reason that none is."""
     room = len(usable(die))
     has = f"the die has {room:,}" + (" of similar frequency" if room < len(die) else "")
     if (fewest := _fewest_oscillators(model)) > room:
         return f"its {len(model):,} variables need at least {fewest:,} oscillators, and {has}"
-    too_cold = "its couplings are too strong for counters of depth 32"
     if abs(model.couplings).max(initial=0) > _STRONGEST * temperature:
-        return too_cold
+        return _TOO_COLD
     couplings, centres = _log_odds(model, temperature)
     colours = colour(couplings)
 
@@ -164,12 +167,12 @@ def _draft(
             if needs.oscillators > room:
                 reason = reason or f"it needs {needs.oscillators:,} oscillators, and {has}"
                 break
-            draft, links = _guess_gains(place(needs, die), couplings, centres)
-            if jerks(draft.circuit, links).max() > errors * MAX_JERK:
-                return reason or too_cold
-            if _rounding(draft, links, draft.gains).max() > errors * MAX_ROUNDING:
+            draft = _guess_gains(place(needs, die), couplings, centres)
+            if jerks(draft.circuit, draft.links).max() > MAX_JERK:
+                return reason or _TOO_COLD
+            if _rounding(draft, draft.links, draft.gains) > MAX_ROUNDING:
                 return reason or "its couplings would be rounded too coarsely"
-            needed = route_words(draft.circuit.routes(links))
+            needed = route_words(draft.circuit.routes(draft.links))
             if needed <= words * _word_limit(die):
                 return draft
             reason = reason or _short_of_words(needed, die)
@@ -188,15 +191,13 @@ def _log_odds(model: Pairwise, temperature: float) -> tuple[sparse.csr_array, Fl
         return couplings, np.round((-2 * model.spins()[0] / temperature).clip(-limit, limit), 6)
 
 
-def _guess_gains(
-    circuit: Circuit, couplings: sparse.csr_array, centres: Floats
-) -> tuple[_Draft, NDArray[np.void]]:
+def _guess_gains(circuit: Circuit, couplings: sparse.csr_array, centres: Floats) -> _Draft:
     """Gains and links depend on each other, through the jerks."""
     smooth = 2 * circuit.depths / circuit.coin_hz
     gains = smooth * softening(TYPICAL_JERK)
     for _ in range(2):
         gains = smooth * softening(jerks(circuit, wire(circuit, couplings, centres, gains)))
-    return _Draft(circuit, couplings, centres, gains), wire(circuit, couplings, centres, gains)
+    return _Draft(circuit, couplings, centres, gains, wire(circuit, couplings, centres, gains))
 
 
 def _calibrated(draft: _Draft) -> tuple[NDArray[np.void], Floats, Floats]:
@@ -204,7 +205,7 @@ def _calibrated(draft: _Draft) -> tuple[NDArray[np.void], Floats, Floats]:
 
     New links change a counter's response a little, so each set is tried in its turn.
     """
-    circuit, couplings, centres, aims = draft
+    circuit, couplings, centres, aims, _ = draft
     smooth = 2 * circuit.depths / circuit.coin_hz
     aims, shifts = aims.copy(), np.zeros(len(aims))
     best, misses = np.empty((3, len(aims))), np.full(len(aims), np.inf)
@@ -222,10 +223,10 @@ def _calibrated(draft: _Draft) -> tuple[NDArray[np.void], Floats, Floats]:
     return wire(circuit, couplings, centres - shifts, aims), gains, aims
 
 
-def _rounding(draft: _Draft, links: NDArray[np.void], gains: Floats) -> Floats:
-    """The rms error of each counter's log-odds, over all states of its neighbours."""
+def _rounding(draft: _Draft, links: NDArray[np.void], gains: Floats) -> float:
+    """The largest rms error of a counter's log-odds, over all states of its neighbours."""
     errors = realised_couplings(draft.circuit, links, gains) - draft.couplings
-    return np.sqrt((errors**2).sum(axis=1)) / 2
+    return math.sqrt((errors**2).sum(axis=1).max()) / 2
 
 
 def _fewest_oscillators(model: Pairwise) -> int:
@@ -252,31 +253,41 @@ def _check_mismatch(die: Die) -> None:
 
 
 def _refusal(model: Pairwise, die: Die, temperature: float, reason: str) -> OutOfReachError:
-    """Find what would work. Each remedy is tried with room to spare, so it suits other dies too."""
-
-    def works(die: Die, temperature: float) -> bool:
-        return not isinstance(_draft(model, die, temperature, words=0.9, errors=0.9), str)
-
+    """Find the lowest temperature, and the smallest die, that would work."""
     remedies, warmer = [], None
     strongest = abs(model.couplings).max(initial=0)
     low, high = max(temperature, strongest / _STRONGEST), _round_up(100 * strongest)
-    if high > low and works(die, high):
+    if high > low and _works(model, die, high, POOR_ROUNDING):
         while (middle := _round_up(math.sqrt(low) * math.sqrt(high))) < high / 1.1:
-            low, high = (low, middle) if works(die, middle) else (middle, high)
+            good = _works(model, die, middle, POOR_ROUNDING)
+            low, high = (low, middle) if good else (middle, high)
         warmer = high
         remedies.append(f"a temperature of {warmer:g} or more")
     size = 2 ** math.ceil(math.log2(max(len(die) + 1, _fewest_oscillators(model))))
-    while size <= MAX_DIE and not works(Die.uniform(oscillators=size), temperature):
+    while size <= MAX_DIE:
+        if _works(model, Die.uniform(oscillators=size), temperature, MAX_ROUNDING):
+            only = ", which only the model back end has" * (size > CHIP_OSCILLATORS)
+            remedies.append(f"a die of {size} oscillators{only} (--oscillators {size})")
+            break
         size *= 2
-    if size <= MAX_DIE:
-        only = ", which only the model back end has" * (size > CHIP_OSCILLATORS)
-        remedies.append(f"a die of {size} oscillators{only} (--oscillators {size})")
     error = OutOfReachError(
         f"cannot sample the model at temperature {temperature:g}: {reason}. What would work: "
         + ", or ".join(remedies or ["a smaller model, or clamping some of its variables"])
     )
     error.temperature = warmer
     return error
+
+
+def _works(model: Pairwise, die: Die, temperature: float, rounding: float) -> bool:
+    """Whether there is a draft with room to spare, for calibration and for other chains' dies."""
+    draft = _draft(model, die, temperature, 0.9)
+    if isinstance(draft, str) or _rounding(draft, draft.links, draft.gains) > 0.8 * rounding:
+        return False
+    # Long steps pile up against the walls, and then more of them bring no more gain.
+    longest = np.zeros(len(model))
+    np.maximum.at(longest, draft.links["target"], abs(draft.links["steps"]).max(axis=1))
+    jerk = jerks(draft.circuit, draft.links)
+    return bool((jerk < np.where(longest > 2, 0.6, 0.9) * MAX_JERK).all() and longest.max() <= 6)
 
 
 def _round_up(number: float) -> float:

@@ -16,8 +16,9 @@ from .wiring import TYPICAL_JERK, softening
 SHALLOWEST, DEEPEST = 8, 32
 _ROOMY = 14
 """Up to this depth, a counter takes that of the deepest in its colour: it waits as long anyway."""
-_SETTLING = 2.5
-"""How many time constants the counters of a group get before they are latched."""
+_SETTLING = (2.5, 2.5, 1.8, 1.4)
+"""The time constants that a group waits, with 1, 2, 3 or more colours. The more there are, the
+fewer of a counter's neighbours have only just changed."""
 _BAND = 1.5
 """Oscillators further than this factor from the die's median frequency are left unused."""
 _ANCHORS = (0.0, 1.0, 0.35, 0.9, 0.12, 0.7)
@@ -54,7 +55,7 @@ class Plan:
         deepest = _greatest(self.depths, self.seating[0])
         time_constant = 8 * deepest**2 / (np.pi**2 * BANK) * softening(TYPICAL_JERK)
         # A latch hears of its counter half a period late, and a timer starts half a period in.
-        return _SETTLING * time_constant + 1
+        return _SETTLING[min(self.colours.max(), len(_SETTLING) - 1)] * time_constant + 1
 
     @property
     def timers(self) -> Ints:

@@ -139,9 +139,9 @@ def _schedule(
     cluster = np.bincount(connected_components(model.matrix())[1]).max(initial=1)
     sweep = compiled[0].sweep_ticks if compiled else 1
     if burn_in is None:
-        burn_in = min(25 * cluster, math.ceil(1.2e8 / sweep))
+        burn_in = min(25 * cluster, math.ceil(1e8 / sweep))
     if thin is None:
-        sweeps = min(2000 * cluster, 2e9 / sweep)
+        sweeps = min(2000 * cluster, 5e9 / sweep)
         thin = math.ceil(min(sweeps / samples, cluster / 4))
     return int(burn_in), thin
 

@@ -85,8 +85,8 @@ def test_calibration_corrects_a_wrong_guess_of_the_gains(monkeypatch):
     guess = compiler._guess_gains
 
     def too_low(*arguments):
-        draft, links = guess(*arguments)
-        return draft._replace(gains=0.75 * draft.gains), links
+        draft = guess(*arguments)
+        return draft._replace(gains=0.75 * draft.gains)
 
     monkeypatch.setattr(compiler, "_guess_gains", too_low)
     model = random_rbm(1)
