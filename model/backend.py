@@ -116,7 +116,7 @@ class Backend(ABC):
         positions = self._positions(units)
         for position in positions[~self._is_counter[positions]][:1]:
             raise InputError(f"unit {self.network.units[position].name!r} is not a counter")
-        if len(np.unique(positions)) != len(positions):
+        if np.bincount(positions).max(initial=0) > 1:
             raise InputError("a unit can be given only one depth at a time")
         new = _one_each("depth", depths, 1, MAX_DEPTH, len(positions))
         self._set_depths(positions, new)
