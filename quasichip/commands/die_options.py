@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..model.presets import MISMATCH_PRESETS
 from .options import add_seed
 
 if TYPE_CHECKING:
@@ -19,9 +20,10 @@ def add_die(
     choice = group.add_mutually_exclusive_group()
     choice.add_argument(
         "--mismatch",
-        type=fraction,
+        type=_mismatch,
         metavar="X",
-        help="five-stage rings near 45 Hz whose stage delays deviate by X, such as 0.1 or 10%%",
+        help="five-stage rings near 45 Hz whose stage delays deviate by X, such as 0.1 or 10%%;"
+        " gf180 is the amount that `quasichip spice` finds",
     )
     choice.add_argument(
         "--frequencies", type=Path, metavar="FILE.csv", help="measured frequencies, in Hz"
@@ -52,6 +54,13 @@ def die(args: argparse.Namespace, *, number: int = 0, oscillators: int = 2048) -
         return Die.from_frequencies(rng.permutation(hz) if number else hz, seed=seed)
     except InputError as error:
         raise InputError(f"{args.frequencies}: {error}") from None
+
+
+def _mismatch(text: str) -> float:
+    try:
+        return MISMATCH_PRESETS.get(text.lower()) or fraction(text)
+    except argparse.ArgumentTypeError as error:
+        raise argparse.ArgumentTypeError(f"{error}, or {', '.join(MISMATCH_PRESETS)}") from None
 
 
 def fraction(text: str) -> float:
