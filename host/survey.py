@@ -76,7 +76,7 @@ def measure_rings(chip: RingDriver, *, periods: int = 64, locks: bool = True) ->
     """Time all rings for about `periods` ticks each, and warn of those that stop or lock.
 
     With `locks`, rings that seem to keep step are timed again, alone and for ever longer. This
-    replaces the chip's network, and raises its divider if ticks would otherwise be lost.
+    replaces the chip's network, and raises its divider if the core can hardly keep up.
     """
     periods = whole("periods", periods, MIN_PERIODS, LOCK_PERIODS)
     rings = list(range(chip.config.oscillators))
@@ -144,7 +144,8 @@ def _time(chip: RingDriver, rings: list[int], periods: int) -> dict[int, Ints]:
         chip.enable(rings)
         with warnings.catch_warnings(action="ignore", category=QuasichipWarning):
             chip.run(ticks=len(rings) * periods, sink=blocks.append)
-        if not chip.lost:
+        # Near its limit of a tick in two cycles, the core makes ticks wait and blurs their times.
+        if not chip.lost and (chip.time >= 3 * chip.ticks or chip.divider == MAX_DIVIDER):
             events = np.concatenate(blocks)
             return {ring: events["time"][events["stream"] == ring] for ring in rings}
         if chip.divider == MAX_DIVIDER:

@@ -22,8 +22,8 @@ from .ring_cells import Rings
 class Dividers(wiring.Component):
     """Brings each ring's `wave` into the clock domain, and ticks on every `2^shift`-th rise.
 
-    A wave must stay high, and low, for more than a cycle. Rises count only while `counting`;
-    at other times each divider keeps its place. A rise ticks `latency` clock edges later.
+    A wave must stay high, and low, for more than a cycle. Its rises count only while its bit
+    of `counting` is set; else its divider keeps its place. A tick is `latency` cycles late.
     """
 
     latency = 4
@@ -31,7 +31,7 @@ class Dividers(wiring.Component):
     def __init__(self, count: int) -> None:
         shift = reg.DIVIDER.fields.width
         super().__init__(
-            {"wave": In(count), "shift": In(shift), "counting": In(1), "tick": Out(count)}
+            {"wave": In(count), "shift": In(shift), "counting": In(count), "tick": Out(count)}
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -40,7 +40,7 @@ class Dividers(wiring.Component):
             Signal.like(self.wave, name=n) for n in ("settled", "before", "rise")
         )
         m.submodules.wave = FFSynchronizer(self.wave, settled)
-        m.d.sync += [before.eq(settled), rise.eq(Mux(self.counting, settled & ~before, 0))]
+        m.d.sync += [before.eq(settled), rise.eq(self.counting & settled & ~before)]
 
         # Bit k of every counter makes one vector.
         carry = rise
@@ -138,7 +138,8 @@ class RingBank(wiring.Component):
         m.d.comb += [
             dividers.wave.eq(rings.wave),
             dividers.shift.eq(self.shift),
-            dividers.counting.eq(counted[0]),
+            # A ring that has been switched off may still finish its period.
+            dividers.counting.eq(Mux(counted[0], rings.enable, 0)),
             tally.i.eq(waiting & dividers.tick),
             self.lost.eq(tally.total),
             self.busy.eq(counted.any()),

@@ -89,14 +89,14 @@ async def dividers_count_rises_and_keep_their_place(dut: Any, shift: int) -> Non
     waves, due, ticks = [0] * (block.timing - 1), 0, 0
     counted = 0
     for _ in range(500):
-        counting = block.chance(0.7)
+        counting = block.rng.getrandbits(COUNT) | block.rng.getrandbits(COUNT)
         waves.append(block.rng.getrandbits(COUNT))
         await block.cycle(wave=waves[-1], shift=shift, counting=counting)
         assert block["tick"] == due
         ticks += due.bit_count()
         rises.update(members(counted))
         due = sum(1 << k for k in members(counted) if rises[k] % 2**shift == 0)
-        counted = waves[1 - block.timing] & ~waves[-block.timing] if counting else 0
+        counted = waves[1 - block.timing] & ~waves[-block.timing] & counting
     assert ticks > 500 / 2**shift
 
 

@@ -14,7 +14,7 @@ module ring_bench;
 
   reg [7:0] dividers_wave = 0;
   reg [3:0] dividers_shift = 0;
-  reg dividers_counting = 0;
+  reg [7:0] dividers_counting = 0;
   wire [7:0] dividers_tick;
   dividers dividers (
       .clk(clk), .rst(rst), .wave(dividers_wave), .shift(dividers_shift),

@@ -51,7 +51,7 @@ class _Job:
     pattern: Bits
     number: int
     rounds: int
-    ticks_per_round: float
+    ticks_per_round: int
 
 
 def run_ring_wta(
@@ -100,8 +100,9 @@ def measure_ring_wta(
     for ring in np.flatnonzero(hz == 0)[:1]:
         raise CheckError(f"ring {ring} has stopped, and the winner-take-all needs the first {used}")
 
+    pace = int(np.ceil(hz.sum() / hz[-1]))
     jobs = [
-        _Job(backend, config, die, divider, weights, pattern, number, rounds, hz.sum() / hz[-1])
+        _Job(backend, config, die, divider, weights, pattern, number, rounds, pace)
         for number, pattern in enumerate(inputs)
     ]
     parts = sweep_on(backend, _count_wins, jobs, workers, label="winner-take-all", config=config)
@@ -149,7 +150,7 @@ def _count_wins(job: _Job) -> Arrays:
         chip.trace = tally = _Tally(chip, job.rounds)
         try:
             while (begun := tally.ticks[-1]) <= job.rounds:
-                chip.run(ticks=int((job.rounds + 3 - begun) * job.ticks_per_round))
+                chip.run(ticks=(job.rounds + 3 - begun) * job.ticks_per_round)
                 if tally.ticks[-1] == begun:
                     raise CheckError("clk's ring has stopped")
             tally.replay.check()
