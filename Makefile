@@ -18,7 +18,7 @@ endif
 
 BIN := .venv/bin
 QUASICHIP := $(BIN)/python -m quasichip
-SIGNOFF := $(BIN)/python -m quasichip.sim.signoff
+SIGNOFF := $(QUASICHIP) signoff
 export QUASICHIP_CACHE ?= $(CURDIR)/build/cache
 
 .PHONY: help sim test verilog paper bench bitstream asic formal coverage mutate soak

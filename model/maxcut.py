@@ -111,7 +111,7 @@ def _strengths(target: Ints, sizes: Floats, count: int) -> Floats:
     """
 
     def total(values: Floats) -> Floats:
-        return np.bincount(target, values, count)
+        return np.bincount(target, values, count).astype(float)
 
     largest = np.zeros(count)
     np.maximum.at(largest, target, sizes)

@@ -24,6 +24,7 @@ COMMANDS = {
     "spice": "draw a die from a transistor-level Monte Carlo",
     "asic": "report area and critical path in 180 nm cells",
     "bench": "measure speed, beside peers",
+    "signoff": "run the formal proofs, coverage, mutation or the soak",
 }
 
 

@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from .layouts import WORD
 from .protocol import ESCAPE, FLAG, FLIP
+from .uart import BYTES
 
 RECEIVED = data.StructLayout({"valid": 1, "word": WORD, "ended": 1, "intact": 1})
 """Strobes for each word, the CRC too, and for each flag. `intact` judges the frame that `ended`."""
@@ -18,7 +19,7 @@ class Deframer(wiring.Component):
     """Takes bytes, and tells of words and frames a cycle later. Any flag starts it afresh."""
 
     def __init__(self) -> None:
-        super().__init__({"i": In(stream.Signature(8, always_ready=True)), "o": Out(RECEIVED)})
+        super().__init__({"i": In(BYTES), "o": Out(RECEIVED)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

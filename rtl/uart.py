@@ -8,13 +8,16 @@ from amaranth.lib.wiring import In, Out
 BITS = 10
 """With the start and stop bits."""
 
+BYTES = wiring.Signature({"valid": Out(1), "payload": Out(8)})
+"""A stream that cannot be held back."""
+
 
 class UARTReceiver(wiring.Component):
     """Gives each byte in the middle of its stop bit. A glitch or a bad stop bit gives nothing."""
 
     def __init__(self, *, divisor: int) -> None:
         self._divisor = divisor
-        super().__init__({"rx": In(1, init=1), "o": Out(stream.Signature(8, always_ready=True))})
+        super().__init__({"rx": In(1, init=1), "o": Out(BYTES)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from cocotb.simtime import get_sim_time
 from cocotb.triggers import First, ReadOnly, Timer
 
 from ..model.errors import CheckError
@@ -27,7 +28,7 @@ def paces(rng: np.random.Generator) -> dict[str, Pace]:
 class Wires:
     """One direction of a link: the signals `req`, `ack` and `address` after `prefix`.
 
-    Once `monitor` runs, `events` lists each address that has been acknowledged.
+    Once `monitor` runs, `events` has each address that is acknowledged, and `times_ps` when.
     """
 
     def __init__(self, dut: Any, prefix: str) -> None:
@@ -36,6 +37,7 @@ class Wires:
             getattr(dut, f"{prefix}_{name}") for name in ("req", "ack", "address")
         )
         self.events: list[int] = []
+        self.times_ps: list[float] = []
 
     async def monitor(self) -> None:
         """Fail on a phase out of turn, or an address that moves while it is on offer."""
@@ -52,6 +54,7 @@ class Wires:
                 raise CheckError(f"{self.name}: address {offered} became {self.address.value}")
             elif (phase, now) == (1, 2):
                 self.events.append(offered)
+                self.times_ps.append(get_sim_time("ps"))
             phase = now
             await First(self.req.value_change, self.ack.value_change, self.address.value_change)
 

@@ -5,7 +5,9 @@ module aer_pair #(
   reg [31:0] b_half_period_ps = 5000;
   reg a_clk = 0, b_clk = 0;
   always #5 a_clk = !a_clk;
+  /* verilator lint_off ZERODLY */
   always #(b_half_period_ps / 1000.0) b_clk = !b_clk;
+  /* verilator lint_on ZERODLY */
 
   reg a_rst = 1, b_rst = 1;
   reg a_request = 0, b_request = 0;

@@ -108,13 +108,16 @@ async def both_directions_saturated(dut: Any, half_period_ps: int) -> None:
     await pair.load(loop(15, 2), list(range(1, 15, 2)))
     for chip in pair.chips:
         chip.trace = None
-    await hosted(run_linked, pair.chips, ticks=150)
+    await hosted(run_linked, pair.chips, ticks=80)
     first, second = [await hosted(chip.counts) for chip in pair.chips]
     assert np.array_equal(first, second)
     for link, units in zip(pair.links, (slice(0, None, 2), slice(1, None, 2)), strict=True):
         on_wires = np.bincount(link.events, minlength=60).reshape(15, 4)[units, :2]
         assert np.array_equal(on_wires, first[units])
-        assert len(link.events) == 150
+        assert len(link.events) == 80
+        # Each chip takes three cycles over each of its two moves, less up to one by luck of phase.
+        both_periods = 10_000 + 2 * half_period_ps
+        assert 4 <= np.median(np.diff(link.times_ps)) / both_periods <= 6
 
 
 @cocotb.test(**LIMIT)

@@ -14,9 +14,12 @@ from .numerals import Column, is_number
 from .text import decode, lines, located, read_bytes, shown
 
 _SCALES = {"": 1.0, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "g": 1e9, "G": 1e9}
-_UNIT = re.compile(r"(?i)(?:(?<![a-z])|(?<=freq)|(?<=frequency)|(?<=\bf))([kmg]?)(hz)(?![a-z])")
+# A unit begins a word, a hump of camelCase or the rest of `freqkhz`: `ringhz` is not in GHz.
+_UNIT = re.compile(r"(?i)(?:(?<![a-z])|(?-i:(?=[A-Z]))|(?<=freq)|(?<=ency))([kmg]?)hz(?![a-z])")
 _UNIT_ENDS_CELL = re.compile(rf"{_UNIT.pattern}[\])]?$")
 _QUANTITY = re.compile(r"(?i)(?<=\d)\s*[kmg]?hz")
+_REMARK = re.compile(r"(?i)\b\d+\s*[kmg]?hz")
+"""A quantity in a title, as in `divided from 45 MHz`, is not the unit of a column."""
 _FREQUENCY = re.compile(r"(?i)fr[eé][qkc]|hz(?![a-z])|^f(?![a-z])")
 _DURATION = re.compile(r"(?i)period|delay|[(\[_/] ?[munpµμ]?s[)\]]?$")
 _SUMMARY = re.compile(r"(?i)(mean|average|avg|median|total|sum|std(ev)?|min|max)\b")
@@ -207,10 +210,10 @@ def _check_unnamed(header: _Row, name: str) -> None:
 
 
 def _header_scale(titles: list[_Row], header: _Row | None, position: int) -> float:
-    if header and (unit := _UNIT_ENDS_CELL.search(_QUANTITY.sub("", header.cells[position]))):
+    if header and (unit := _UNIT_ENDS_CELL.search(_REMARK.sub("", header.cells[position]))):
         return _scale(unit)
     for row in [*titles, *([header] if header else [])]:
-        for unit in _UNIT.finditer(_QUANTITY.sub("", " ".join(row.cells))):
+        for unit in _UNIT.finditer(_REMARK.sub("", " | ".join(row.cells))):
             if _scale(unit) != 1:
                 raise InputError(
                     f"line {row.line}: this mentions {unit[0]}, but the column has no unit: "

@@ -43,5 +43,5 @@ def main(args: argparse.Namespace) -> int:
     if args.rings:
         print(f"{built.rings:>7,} rings, counted after synthesis")
     print(f"Wrote {built.path}. To program the board:")
-    print(f"  openFPGALoader -b {BOARDS[args.board].programmer} {shlex.quote(str(built.path))}")
+    print(f"  openFPGALoader {BOARDS[args.board].programmer} {shlex.quote(str(built.path))}")
     return 0

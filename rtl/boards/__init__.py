@@ -14,7 +14,7 @@ class Board:
     aer_in, aer_out: the pins of the request, the acknowledge, then the address from bit 0 up.
     pulled_up: further pins that must not fall low.
     ram_styles: Yosys's `ram_style` for the memories that match each pattern.
-    programmer: the board's name in openFPGALoader.
+    programmer: the options with which openFPGALoader programs it.
     """
 
     platform: str
@@ -45,7 +45,7 @@ BOARDS = {
         aer_out=_on("gpio_0", "18+ 18- 19+ 19- 20+ 20- 21+ 21- 22+ 22- 23+ 23- 24+ 24- 25+"),
         # The ESP32's GPIO0, which it reads as its boot button.
         pulled_up=("L2",),
-        programmer="ulx3s",
+        programmer="-b ulx3s",
     ),
     "icebreaker": Board(
         platform="icebreaker.ICEBreakerPlatform",
@@ -64,6 +64,6 @@ BOARDS = {
         aer_out=_on("pmod_1", "1 2 3 4 7 8 9 10") + _on("pmod_2", "1 2 3 7"),
         # The chip takes all 30 block RAMs, even with these two elsewhere.
         ram_styles={"*.mailbox/m:*": "huge", "*.export.fifo/m:*": "logic"},
-        programmer="ice40_generic",
+        programmer="-b ice40_generic -f",
     ),
 }

@@ -1,5 +1,6 @@
 // A Verilated board top behind a C interface, with the host's UART on its rx and tx pins.
 #include <cstdint>
+#include <memory>
 
 #include "Vtop.h"
 #include "verilated.h"
@@ -52,8 +53,8 @@ void board_reset(Board* board) {
 
 bool board_busy(Board* board) { return board->top->busy; }
 
-// Sends bytes back to back while it listens, until both lines have rested for `quiet` cycles or
-// `room` bytes have come. Returns how many came. One with a bad start or stop bit is dropped.
+// Sends bytes back to back while it listens, until an answer has ended, both lines have rested for
+// `quiet` cycles, or `room` bytes have come. Returns how many came, less any with a bad stop bit.
 size_t board_run(Board* board, size_t divisor, size_t quiet, const uint8_t* sent, size_t count,
                  uint8_t* heard, size_t room) {
   Vtop& top = *board->top;
@@ -69,6 +70,7 @@ size_t board_run(Board* board, size_t divisor, size_t quiet, const uint8_t* sent
       bits = bits >> 1 | top.tx << (BITS - 1);
       if (age / divisor == BITS - 1) {
         if ((bits & 0x201) == 0x200) heard[came++] = bits >> 1;
+        if (byte >= count) quiet = BITS * divisor;
         age = 0;
       }
     }

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import select
+import termios
 import threading
 import tty
 import weakref
@@ -91,9 +92,13 @@ def pseudo_terminal(
                 answer = exchange(os.read(ours, _CHUNK))
             else:
                 answer = exchange(b"") if busy() else b""
-            # As on a real port, what nobody reads is lost.
-            with suppress(BlockingIOError):
-                os.write(ours, answer)
+            if answer:
+                # The bridge hears nothing while it works. Here that can be long enough for the
+                # host to repeat itself, and to serve each repeat would make the next answer later.
+                termios.tcflush(ours, termios.TCIFLUSH)
+                # As on a real port, what nobody reads is lost.
+                with suppress(BlockingIOError):
+                    os.write(ours, answer)
 
     thread = threading.Thread(target=serve, daemon=True)
     thread.start()

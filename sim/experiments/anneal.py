@@ -80,8 +80,7 @@ def _window(scouted: Floats, graph: Graph) -> tuple[float, float]:
     if len(scouted) < _SCOUT_STAGES / 4:
         return 1.1, 1.9  # What suits most graphs, when there was no time to look.
     coldness, gain = scouted[:, 1], scouted[:, 2] - graph.weights.sum() / 2
-    reached = np.maximum.accumulate(gain)
-    warm, settled = (np.argmax(reached >= share * abs(reached[-1])) for share in (_WARM, _SETTLED))
+    warm, settled = (int(np.argmax(gain >= share * gain.max())) for share in (_WARM, _SETTLED))
     return coldness[max(warm - 1, 0)], coldness[settled]
 
 

@@ -1,0 +1,172 @@
+"""What is proved of the oscillator bank, the unit array and the event counters."""
+
+from dataclasses import replace
+from typing import Any
+
+from amaranth import Array, Cat, Const, Mux, Signal, Value
+
+from ...rtl import layouts
+from ...rtl.config import TABLE_STATES, TIME_BITS
+from ...rtl.lane import counted
+from ...rtl.observers import Counters
+from ...rtl.oscillators import OscillatorBank
+from ...rtl.units import UnitArray
+from .claims_streams import TINY
+from .properties import Claims, Stream, handshake
+
+
+def bank(claims: Claims, *, source: str, bits: int) -> None:
+    """Each enabled oscillator ticks at exactly its times, in time order and then file order.
+
+    The top `bits` bits of the start time, the phases and the periods are free, and the rest are 0.
+    """
+    m, count = claims.m, TINY.oscillators
+    block = claims.about(OscillatorBank(replace(TINY, tick_source=source)))
+    o, half = block.o, 2 ** (bits - 1)
+
+    def widened(time: Value) -> Value:
+        return Cat(Const(0, TIME_BITS - bits), time[:bits])
+
+    enabled = claims.constant(count)
+    periods = Array(claims.constant(bits - 1) + 1 for _ in range(count))
+    # How long each oscillator has to wait after `now`. They start anywhere, as do the phases.
+    now = Signal(bits, reset_less=True)
+    waits = Array(Signal(bits, reset_less=True, name=f"wait{k}") for k in range(count))
+
+    step = Signal(range(count + 3))
+    loading, running = step < count, step == count + 2
+    m.d.sync += step.eq(step + ((step <= count) | (~running & ~block.busy)))
+    index = step[: len(block.phase.index)]
+    with m.If(loading):
+        claims.assume(waits[index] < half)
+    claims.tie_low(block.period.read, block.phase.read)
+    for host, word in (
+        (block.period, widened(periods[index])),
+        (block.phase, Cat(widened(now + waits[index]), enabled.bit_select(index, 1))),
+    ):
+        m.d.comb += [host.write.eq(loading), host.index.eq(index), host.w_data.eq(word)]
+    m.d.comb += [block.prime.eq(step == count), o.ready.eq(running & claims.free())]
+
+    number = o.payload.oscillator
+    wait = Signal(bits)
+    m.d.comb += wait.eq(waits[number])
+    claims.streak(enabled.any() & running & ~o.valid, block.interval - 1)
+    handshake(claims, Stream(running & o.valid, o.ready, o.payload), claims.check)
+    with m.If(running & o.valid):
+        claims.check(enabled.bit_select(number, 1) & (o.payload.time == widened(now + wait)))
+        for k in range(count):
+            claims.check(~enabled[k] | (Cat(number, wait) <= Cat(Const(k, len(number)), waits[k])))
+    with m.If(o.valid & o.ready):
+        m.d.sync += now.eq(now + wait)
+        for k in range(count):
+            m.d.sync += waits[k].eq(Mux(number == k, periods[k], waits[k] - wait))
+        claims.cover((now + wait)[bits])
+        claims.cover((wait == 0) & (number == 3) & (waits[0] == half) & enabled[0])
+
+
+def _counted(unit: Any, up: Value) -> Value:
+    """A counter's next state, worked out on the paper's 0 to 2d - 1 and not as the chip does."""
+    depth, level = unit.parameter + 1, unit.state.level
+    state = Mux(unit.state.output.port[0], depth + level, depth - 1 - level)
+    after = Mux(up, Mux(state == 2 * depth - 1, state, state + 1), Mux(state == 0, 0, state - 1))
+    distance = Mux(after >= depth, after - depth, depth - 1 - after)
+    return Cat(distance[: len(level)], after >= depth, unit.as_value()[len(level) + 1 : layouts.STATE.size])
+
+
+def saturation(claims: Claims) -> None:
+    """At every depth and in every state, a counter steps as in the paper and stays in range."""
+    m, up = claims.m, claims.free()
+    unit, after = claims.free(layouts.UNIT), Signal(layouts.UNIT)
+    claims.assume(unit.state.level <= unit.parameter)
+    m.d.sync += after.eq(counted(unit, up))
+    with m.If(claims.past(Const(1))):
+        claims.check(after.state.as_value() == claims.past(_counted(unit, up)))
+        claims.check(after.state.level <= claims.past(unit.parameter))
+    for side in (0, 1):
+        claims.cover(unit.state.level.all() & (unit.state.output.port == side) & (up == side))
+
+
+def forwarding(claims: Claims) -> None:
+    """With any operation on every cycle, a unit is as if each had finished before the next began.
+
+    Any one unit is followed, through any two words of the tables. How a counter steps is left to
+    `saturation`.
+    """
+    m = claims.m
+    block = claims.about(UnitArray(TINY))
+    host, table, lookup = block.unit, block.table, block.lookup
+    asked = (lookup.valid, block.word.valid, host.read, host.write, table.read, table.write)
+    claims.assume(sum(asked) <= 1)
+    word = claims.past(block.word)
+    claims.assume(~(word.valid & (table.read | table.write)))
+
+    followed = claims.constant(range(TINY.units))
+    lane, row = followed[0], followed[1:]
+    unit = Signal(layouts.UNIT)
+    known = Signal()
+
+    odd, upper = block.output.port
+    masks = word.masks
+    reaches = word.valid & ~block.output.silent & (word.head.upper == upper) & (word.head.row == row)
+    delivered = reaches & Mux(odd, masks.odd, masks.even).bit_select(lane, 1)
+    low = Mux(odd, masks.odd_input, masks.even_input).bit_select(lane, 1)
+    entry = Cat(low, word.head.high.bit_select(odd, 1), unit.state.level[: TABLE_STATES.bit_length() - 1], unit.parameter)
+
+    with m.If(delivered & ~unit.tabled):
+        m.d.sync += unit.eq(counted(unit, low))
+    with m.Elif(delivered):
+        m.d.sync += known.eq(0)
+    for _ in range(2):
+        place, content, written = claims.constant(len(table.index)), Signal(layouts.STATE), Signal()
+        with m.If(table.write & (table.index == place)):
+            m.d.sync += [content.eq(table.w_data), written.eq(1)]
+        with m.If(delivered & unit.tabled & written & (entry[: len(place)] == place)):
+            m.d.sync += [unit.state.eq(content), known.eq(known)]
+        for k in range(TINY.lanes):
+            copy = claims.peek_word(layouts.STATE.size, f"lane{k}.tables", place)
+            claims.check(~written | (copy == content.as_value()))
+    loaded = claims.past(host.w_data[: layouts.UNIT.size])
+    with m.If(claims.past(host.write & (host.index == followed))):
+        m.d.sync += [unit.eq(loaded), known.eq(1)]
+
+    was, was_known = claims.past(unit), claims.past(known)
+    looked_up = claims.past(claims.past(lookup.valid & (lookup.owner.unit == followed)))
+    read = claims.past(claims.past(host.read & (host.index == followed)))
+    stepping = known & (claims.peek(len(row), "step_row") == row)
+    for k in range(TINY.lanes):
+        forwarded = claims.peek(layouts.UNIT.size, f"lane{k}.unit")
+        claims.check(~stepping | (lane != k) | (forwarded == unit.as_value()))
+        stored = claims.peek_word(layouts.UNIT.size, f"lane{k}.units", row)
+        claims.check(~was_known | (lane != k) | (stored == was.as_value()))
+    with m.If(was_known & looked_up):
+        claims.check(block.found == was.state.output)
+    with m.If(was_known & read):
+        claims.check(host.r_data == was.as_value())
+
+    once = claims.past(claims.past(delivered))
+    twice = once & claims.past(claims.past(claims.past(delivered)))
+    for tabled in (0, 1):
+        claims.cover(was_known & looked_up & twice & (was.tabled == tabled))
+
+
+def counts(claims: Claims) -> None:
+    """Any one count is exact, or else `overflow` is set."""
+    m = claims.m
+    block = claims.about(Counters(TINY))
+    host, i = block.count, block.i
+    claims.tie_low(block.clear)
+    claims.assume(i.valid + claims.past(i.valid) + host.read + host.write <= 1)
+
+    followed = claims.constant(len(host.index))
+    true_count = Signal(layouts.WORD)
+    known, wrapped = Signal(), Signal()
+    with m.If(host.write & (host.index == followed)):
+        m.d.sync += [true_count.eq(host.w_data), known.eq(1)]
+    with m.If(i.valid & ~i.output.silent & (Cat(i.output.port, i.owner.unit) == followed)):
+        m.d.sync += [true_count.eq(true_count + 1), wrapped.eq(wrapped | known & true_count.all())]
+    stored = claims.peek_word(layouts.WORD, "counts", followed)
+    claims.check(~known | claims.past(i.valid) | (stored == true_count))
+    claims.check(block.overflow | ~claims.past(wrapped))
+    with m.If(claims.past(known & host.read & (host.index == followed))):
+        claims.check(host.r_data == true_count)
+        claims.cover(wrapped)

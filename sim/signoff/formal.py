@@ -1,0 +1,121 @@
+"""The formal proofs: each is proved, its covers are reached, and a broken block is seen to fail."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from ...model.errors import InputError
+from ...model.output import prepare_folder
+from ..progress import progress
+from . import claims_core as core
+from . import claims_streams as streams
+from .engines import abc_bounded, abc_proves, require_engines, sby_verdict, yosys
+from .properties import KEEP_INIT, Claims
+from .report import Report
+
+_READ = f"""read_rtlil design.il; hierarchy -top top; proc; flatten
+setattr -unset init w:* a:{KEEP_INIT} %d; delete t:$meminit_v2; memory_collect; memory_map
+opt_clean
+"""
+
+_TO_GATES = """
+async2sync; chformal -cover -remove; dffunmap; techmap; setundef -undriven -zero; delete -output
+aigmap; opt_clean; write_aiger -zinit design.aig
+"""
+_READ_GATES = "read_aiger design.aig; fold; strash; orpos"
+
+
+@dataclass(frozen=True)
+class Proof:
+    """`fault` is a Yosys command that breaks the block. It and the covers show within `depth`.
+
+    With `induction`, Yices proves the claim by induction over that many cycles. A `bounded` claim
+    is checked for `depth` cycles. For any other, ABC finds an inductive invariant.
+    """
+
+    claim: Callable[[Claims], None]
+    fault: str
+    depth: int
+    induction: int = 0
+    bounded: bool = False
+
+    @property
+    def kind(self) -> str:
+        """How far the proof reaches."""
+        if self.bounded:
+            return f"bounded, {self.depth} cycles"
+        return f"{self.induction}-step induction" if self.induction else "inductive invariant"
+
+
+def _stuck(wire: str, bit: int = 0) -> str:
+    return f"connect -set block.{wire} 1'{bit}"
+
+
+def _bank(source: str, bits: int, depth: int, *, bounded: bool) -> Proof:
+    level = "levels" if source == "folded" else "level1"
+    claim = partial(core.bank, source=source, bits=bits)
+    return Proof(claim, _stuck(f"{level}.take_right"), depth, bounded=bounded)
+
+
+PROOFS = {
+    "queue": Proof(streams.queue, _stuck("o__valid"), 20, induction=3),
+    "gate": Proof(streams.gate, _stuck("i__ready", 1), 8),
+    "time": Proof(streams.time, _stuck("late"), 20),
+    "router": Proof(streams.router, _stuck("i__ready", 1), 12),
+    "framer": Proof(streams.framer, _stuck("i__ready", 1), 16),
+    "arbiter": Proof(streams.arbiter, _stuck("turn1"), 16),
+    "aer_in": Proof(streams.aer_in, _stuck("ack"), 12),
+    "aer_out": Proof(streams.aer_out, _stuck("ack.stage1"), 14),
+    "saturation": Proof(core.saturation, "chtype -map $eq $gt r:B_WIDTH=5", 4, induction=2),
+    "forwarding": Proof(core.forwarding, _stuck("two_ahead"), 10, induction=5),
+    "counts": Proof(core.counts, _stuck("overflow"), 8, induction=4),
+    "bank": _bank("emulated", 3, 24, bounded=True),
+    "folded_bank": _bank("folded", 3, 34, bounded=True),
+}
+
+
+def check_proof(proof: Proof, folder: Path) -> dict[str, bool]:
+    """Whether it is `proved`, its covers are `reached`, and its `control` fails as it should."""
+    claims = Claims()
+    proof.claim(claims)
+    (prepare_folder(folder) / "design.il").write_text(claims.netlist())
+    script = _READ + claims.wiring
+    return {
+        "control": not _holds_for(proof.depth, script + proof.fault, folder),
+        "reached": sby_verdict("cover", proof.depth, script, folder),
+        "proved": _proved(proof, script, folder),
+    }
+
+
+def _holds_for(cycles: int, script: str, folder: Path) -> bool:
+    yosys(script + _TO_GATES, folder)
+    return abc_bounded(_READ_GATES, cycles, folder)
+
+
+def _proved(proof: Proof, script: str, folder: Path) -> bool:
+    if proof.bounded:
+        return _holds_for(proof.depth, script, folder)
+    if proof.induction:
+        return sby_verdict("prove", proof.induction, script, folder)
+    yosys(script + _TO_GATES, folder)
+    return abc_proves(_READ_GATES, folder)
+
+
+def formal(names: Sequence[str], folder: Path) -> Report:
+    """Check the named proofs, or all. The tools' logs and traces are left in `folder`."""
+    for name in set(names) - set(PROOFS):
+        raise InputError(f"there is no proof {name!r}: choose from {', '.join(PROOFS)}")
+    require_engines()
+    found, lines = {}, []
+    with progress("Proofs", len(names or PROOFS)) as advance:
+        for name in names or PROOFS:
+            result = found[name] = check_proof(PROOFS[name], folder / name)
+            lines.append(
+                f"{name:<13}{PROOFS[name].kind:<22}"
+                + ("proved" if result["proved"] else "NOT PROVED")
+                + (", covers reached" if result["reached"] else ", A COVER IS NOT REACHED")
+                + (", broken block fails" if result["control"] else ", THE BROKEN BLOCK PASSES")
+            )
+            advance(1)
+    return Report(all(all(result.values()) for result in found.values()), lines, {"proofs": found})

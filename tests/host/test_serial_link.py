@@ -1,0 +1,94 @@
+"""The serial port itself, on pseudo-terminals."""
+
+import os
+import termios
+
+import pytest
+from support.lines import Faults
+
+from quasichip.host.serial_link import SerialLink
+from quasichip.model.errors import InputError, ToolError
+from quasichip.model.network import Network, Oscillator, Unit
+from quasichip.rtl import registers as reg
+from quasichip.rtl.boards import BOARDS
+from quasichip.sim.backends import open_backend
+from quasichip.sim.backends.virtual_board import VirtualBoard, pseudo_terminal
+from quasichip.tb.networks import random_network
+from quasichip.tb.scoreboard import Scoreboard
+
+
+@pytest.fixture(scope="module")
+def board():
+    return VirtualBoard.of(BOARDS["icebreaker"])
+
+
+@pytest.fixture
+def port(board):
+    board.reset()
+    with pseudo_terminal(board.exchange, lambda: board.busy) as name:
+        yield name
+
+
+def test_a_missing_port_or_a_plain_file_is_bad_input(tmp_path):
+    with pytest.raises(InputError, match=r"cannot open .*ttyUSB0 as a serial port: No such file"):
+        open_backend(f"serial:{tmp_path}/ttyUSB0")
+    notes = tmp_path / "notes"
+    notes.write_text("mine")
+    with pytest.raises(InputError, match=r"cannot open .*notes as a serial port"):
+        open_backend(f"serial:{notes}")
+    assert notes.read_text() == "mine"
+
+
+def test_two_hosts_cannot_share_a_port(port):
+    with open_backend(f"serial:{port}") as first:
+        with pytest.raises(ToolError, match="in use by another program"):
+            SerialLink(port)
+        assert first.link.read(reg.IDENTITY.address) == reg.MAGIC
+    with pytest.raises(ToolError, match="has been closed"):
+        first.link.read(reg.IDENTITY.address)
+    with open_backend(f"serial:{port}") as second:
+        assert second.config == first.config
+
+
+def test_the_port_is_set_as_the_bridge_needs(port):
+    with open_backend(f"serial:{port}"), open(os.open(port, os.O_RDONLY | os.O_NOCTTY)) as file:
+        inputs, _, control, _, *speeds, _ = termios.tcgetattr(file)
+    assert speeds == [termios.B1000000] * 2
+    assert control & (termios.CSIZE | termios.PARENB | termios.CRTSCTS) == termios.CS8
+    assert not inputs & (termios.IXON | termios.IXOFF)
+
+
+def test_faults_on_a_real_port_cost_only_retries(board):
+    outward, inward = Faults(1, 0.08), Faults(2, 0.08)
+    with (
+        pseudo_terminal(lambda data: inward(board.exchange(outward(data)))) as port,
+        open_backend(f"serial:{port}") as chip,
+    ):
+        Scoreboard(chip, random_network(3, tables=2)).run(ticks=600)
+        assert chip.link.retries
+
+
+@pytest.mark.parametrize("noise", [b"", b"login: ~}" * 20], ids=["silent", "never silent"])
+def test_a_port_with_no_board_is_an_error_and_is_released(noise, monkeypatch):
+    monkeypatch.setattr(SerialLink, "timeouts", (0.03, 0.03))
+    with pseudo_terminal(lambda _: noise, lambda: bool(noise)) as port:
+        for _ in range(2):
+            with pytest.raises(ToolError, match=f"no valid answer from {port} in 2 tries"):
+                SerialLink(port)
+
+
+def test_a_port_that_is_unplugged_is_an_error(board):
+    with pseudo_terminal(board.exchange) as port:
+        chip = open_backend(f"serial:{port}")
+    with chip, pytest.raises(ToolError, match="lost the serial port"):
+        chip.load(random_network(0))
+
+
+def test_a_chip_that_makes_no_progress_is_an_error_and_can_be_loaded_again(port, monkeypatch):
+    monkeypatch.setattr(SerialLink, "patience", 10)
+    with open_backend(f"serial:{port}") as chip:
+        chip.load(Network([Unit("u", oscillators=[Oscillator(1, 0)])], []), export=["u"])
+        with pytest.raises(ToolError, match="nothing acknowledges AER out"):
+            chip.run(ticks=100)
+    with open_backend(f"serial:{port}") as chip:
+        Scoreboard(chip, random_network(0, tables=2)).run(ticks=50)
