@@ -43,7 +43,7 @@ def pack_routes(network: Network, routes: NDArray[np.void], config: Config) -> R
 
     table = np.zeros((len(keys), 1 + config.slices), dtype=np.int64)
     head = reg.ROUTE_HEAD.fields.pack(upper=upper, high=high << odd, row=row)
-    np.bitwise_or.at(table, (word, 0), head)
+    np.bitwise_or.at(table[:, 0], word, head)
     for bit, masks in ((1, ("even", "odd")), (low, ("even_input", "odd_input"))):
         mask = np.array([reg.LANE_MASKS.index(name) for name in masks])[odd]
         column, shift = np.divmod(mask * config.lanes + lane, 32)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .checks import whole
+from .checks import integers, one_each, whole
 from .errors import InputError
 from .fsm import MAX_DEPTH
 from .network import MAX_PERIOD, Network
@@ -83,7 +83,7 @@ class Backend(ABC):
         if (ticks is None) == (times is None):
             raise InputError("give either ticks or times")
         by_time = ticks is None
-        stops = _integers("times" if by_time else "ticks", times if by_time else ticks, 0, FOREVER)
+        stops = integers("times" if by_time else "ticks", times if by_time else ticks, 0, FOREVER)
         if stops.ndim != 1 or (np.diff(stops, prepend=0 if by_time else self.ticks) < 0).any():
             raise InputError("the stops must be a list that never goes back")
         if not len(self.network.oscillators):
@@ -105,7 +105,7 @@ class Backend(ABC):
     def set_states(self, units: Units | None, states: ArrayLike) -> None:
         """Move units to new states. Values and hold latches follow at the next tick."""
         positions = self._positions(units)
-        new = _one_each("state", states, 0, FOREVER, len(positions))
+        new = one_each("state", states, 0, FOREVER, len(positions))
         for k in np.flatnonzero(new >= self._state_count[positions])[:1]:
             name = self.network.units[positions[k]].name
             raise InputError(f"unit {name!r} has no state {new[k]}")
@@ -118,15 +118,15 @@ class Backend(ABC):
             raise InputError(f"unit {self.network.units[position].name!r} is not a counter")
         if np.bincount(positions).max(initial=0) > 1:
             raise InputError("a unit can be given only one depth at a time")
-        new = _one_each("depth", depths, 1, MAX_DEPTH, len(positions))
+        new = one_each("depth", depths, 1, MAX_DEPTH, len(positions))
         self._set_depths(positions, new)
         self._state_count[positions] = 2 * new
 
     def set_periods(self, oscillators: ArrayLike, periods: ArrayLike) -> None:
         """Retune oscillators, by number. Each one's next tick stays; the new period follows it."""
         last = len(self.network.oscillators) - 1
-        numbers = _integers("oscillator", oscillators, 0, last).reshape(-1)
-        self._set_periods(numbers, _one_each("period", periods, 1, MAX_PERIOD, len(numbers)))
+        numbers = integers("oscillator", oscillators, 0, last).reshape(-1)
+        self._set_periods(numbers, one_each("period", periods, 1, MAX_PERIOD, len(numbers)))
 
     @property
     @abstractmethod
@@ -156,7 +156,7 @@ class Backend(ABC):
         if units is None:
             return np.arange(len(self.network.units))
         if isinstance(units, np.ndarray) and units.dtype.kind in "iu":
-            return _integers("a unit's position", units, 0, len(self.network.units) - 1).reshape(-1)
+            return integers("a unit's position", units, 0, len(self.network.units) - 1).reshape(-1)
         listed = [units] if isinstance(units, str | int) else units
         return np.array([self.network.index(unit) for unit in listed], dtype=np.int64)
 
@@ -188,20 +188,3 @@ class Backend(ABC):
     def _set_depths(self, units: Ints, depths: Ints) -> None: ...
     @abstractmethod
     def _set_periods(self, oscillators: Ints, periods: Ints) -> None: ...
-
-
-def _integers(what: str, values: ArrayLike | None, low: int, high: int) -> Ints:
-    array = np.asarray(values)
-    if array.size:
-        if array.dtype.kind not in "iub":
-            raise InputError(f"{what} must be given as whole numbers")
-        whole(what, int(array.min()), low, high)
-        whole(what, int(array.max()), low, high)
-    return array.astype(np.int64)
-
-
-def _one_each(what: str, values: ArrayLike, low: int, high: int, count: int) -> Ints:
-    array = _integers(what, values, low, high)
-    if array.shape not in ((), (count,)):
-        raise InputError(f"give one {what} for all, or {count} of them, not {array.size}")
-    return np.broadcast_to(array, count).copy()

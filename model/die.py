@@ -4,7 +4,7 @@ This is the only place where a seed enters a run.
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -87,7 +87,7 @@ class Die:
     def __len__(self) -> int:
         return len(self.periods)
 
-    def __getitem__(self, number: int) -> Oscillator:
+    def __getitem__(self, number: SupportsIndex) -> Oscillator:
         return Oscillator(int(self.periods[number]), int(self.phases[number]))
 
 

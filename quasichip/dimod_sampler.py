@@ -58,7 +58,7 @@ class QuasichipSampler(dimod.Sampler):
         """
         self.remove_unknown_kwargs(**unknown)
         labels, spin = list(bqm.variables), bqm.vartype is dimod.SPIN
-        linear, (rows, columns, quadratic), offset = bqm.to_numpy_vectors(labels)
+        linear, (rows, columns, quadratic), offset = bqm.to_numpy_vectors(labels)[:3]
         model = (Pairwise.from_spins if spin else Pairwise)(
             np.asarray(linear, float),
             np.column_stack([rows, columns]).astype(np.int64),

@@ -40,7 +40,7 @@ def register_map() -> str:
         ],
     )
     return (
-        f"{HEADING}\n`python -m quasichip.rtl.manual` prints this section from `rtl/registers.py`.\n"
+        f"{HEADING}\n`python -m quasichip.rtl.manual` prints this part from `rtl/registers.py`.\n"
         f"\n### Registers\n\n{_registers(reg.REGISTERS)}"
         f"\n### Registers that only a ring chip has\n\n{_registers(reg.RING_REGISTERS)}"
         f"\n### Memories\n\n{regions}"

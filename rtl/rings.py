@@ -70,7 +70,7 @@ class Tally(wiring.Component):
         bits: list[Value] = [self.i]
         while n := len(bits[0]) // 2:
             carry: Value = Const(0, n)
-            added = []
+            added: list[Value] = []
             for a, b in ((bit[:n], bit[n:]) for bit in bits):
                 odd = named(m, f"odd{n}_{len(added)}", a ^ b)
                 added.append(odd ^ carry)

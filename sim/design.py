@@ -64,5 +64,5 @@ def harnessed_chip(config: Config, verilog: str | None = None) -> Design:
     sources = {name: bench_source(name) for name in ("bus_master.v", "harness.v")}
     sources["quasichip.v"] = chip_source(config) if verilog is None else verilog
     if config.tick_source == "ring":
-        sources["rings.v"] = bench_source("rings.v")
+        sources["rings.v"] = bench_source("rings/rings.v")
     return Design("harness", sources, {"AER_BITS": config.oscillators.bit_length() + 1})

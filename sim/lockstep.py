@@ -1,4 +1,7 @@
-"""Finds the first event at which a back end and the model differ."""
+"""Where a back end and the model differ: in what can be read back, and at which event."""
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ..model.backend import FOREVER, Backend
 from ..model.engine import Engine
@@ -6,6 +9,23 @@ from ..model.network import Network
 from ..tb.scoreboard import compare_events
 
 _STRIDE = 2**14
+
+
+def differences(chip: Backend, model: Backend) -> str:
+    """In words, what the two now read back differently. Empty if they agree."""
+
+    def read_back(side: Backend) -> dict[str, ArrayLike]:
+        return {
+            "ticks": side.ticks,
+            "time": side.time,
+            "counts": side.counts(),
+            "signature": side.signature,
+            "states": side.states(),
+            "values": side.values(),
+        }
+
+    ours, theirs = read_back(chip), read_back(model)
+    return " and ".join(name for name in ours if not np.array_equal(ours[name], theirs[name]))
 
 
 def first_difference(

@@ -9,6 +9,7 @@ from ..model.engine import Engine
 from ..model.errors import CheckError
 from ..model.fsm import SILENT
 from ..tb.scoreboard import compare_events
+from .lockstep import differences
 
 
 class Replay:
@@ -35,13 +36,5 @@ class Replay:
 
     def check(self) -> None:
         """Raise `CheckError` unless all that the chip can read back equals the model."""
-        chip, model = self._chip, self._model
-        pairs = {
-            "ticks": (chip.ticks, model.ticks),
-            "signature": (chip.signature, model.signature),
-            "counts": (chip.counts(), model.counts()),
-            "states": (chip.states(), model.states()),
-            "values": (chip.values(), model.values()),
-        }
-        if differing := [name for name, pair in pairs.items() if not np.array_equal(*pair)]:
-            raise CheckError(f"the chip differs from the model in its {' and '.join(differing)}")
+        if differing := differences(self._chip, self._model):
+            raise CheckError(f"the chip differs from the model in its {differing}")

@@ -1,4 +1,4 @@
-"""A die as the stage delays of simulated rings, in the form that tb/rings.v loads."""
+"""A die as the stage delays of simulated rings, in the form that tb/rings/rings.v loads."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -22,7 +22,7 @@ _SHORTEST_PERIOD = 4
 """In cycles. The synchronisers would miss edges of a much faster ring, and none would know."""
 
 _STEPS_PER_CYCLE = 5000
-"""tb/rings.v counts in steps of 2 ps, and the harness's clock has a period of 10 ns."""
+"""tb/rings/rings.v counts in steps of 2 ps, and the harness's clock has a period of 10 ns."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

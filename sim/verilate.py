@@ -8,14 +8,14 @@ import os
 import re
 import shutil
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from .cache import cached
 from .design import Design
 from .progress import note
-from .tools import find_verilator, require, run_tool
+from .tools import Command, find_verilator, require, run_tool, side_by_side
 
 _FEATURES = ("VM_TIMING", "VM_COVERAGE", "VM_TRACE", "VM_TRACE_VCD")
 
@@ -45,7 +45,7 @@ def verilate(design: Design, recipe: Recipe) -> Path:
         )
         work = folder / "work"
         work.mkdir()
-        command = [
+        command: Command = [
             *(verilator.program, "--cc", "--prefix", "Vtop", "--Mdir", ".", "-O3"),
             *("--top-module", design.top, "--timescale", "1ns/1ps"),
             *("--x-assign", "fast", "--x-initial", "unique"),
@@ -71,7 +71,7 @@ def _compile(compiler: str, work: Path, recipe: Recipe) -> list[Path]:
     features = [f"-D{name}={lists.get(name, ['0'])[0]}" for name in _FEATURES]
 
     def runtime(name: str) -> Path:
-        command = [*common, "-O1", include / f"{name}.cpp"]
+        command: Command = [*common, "-O1", include / f"{name}.cpp"]
         key = [command, verilator, run_tool([compiler, "--version"])]
         return cached(name, key, lambda folder: run_tool(command, cwd=folder)) / f"{name}.o"
 
@@ -82,13 +82,10 @@ def _compile(compiler: str, work: Path, recipe: Recipe) -> list[Path]:
         run_tool([*common, "-I.", optimise, *features, *first, f"{kind}.cpp"], cwd=work)
         return work / f"{kind}.o"
 
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        jobs = [
-            pool.submit(generated, "FAST", recipe.optimise, recipe.main),
-            pool.submit(generated, "SLOW", "-O0"),
-            *(pool.submit(runtime, name) for name in lists["VM_GLOBAL_FAST"]),
+    return side_by_side(
+        [
+            partial(generated, "FAST", recipe.optimise, recipe.main),
+            partial(generated, "SLOW", "-O0"),
+            *(partial(runtime, name) for name in lists["VM_GLOBAL_FAST"]),
         ]
-        try:
-            return [job.result() for job in jobs]
-        finally:
-            pool.shutdown(cancel_futures=True)
+    )

@@ -49,7 +49,7 @@ def random_network(
         fsm = [
             TWO_STATE,
             counter(int(rng.integers(2, 5))),
-            counter(int(rng.choice([32, rng.integers(1, 33)]))),
+            counter(int(rng.choice([32, int(rng.integers(1, 33))]))),
             machines[rng.integers(tables)],
             machines[rng.integers(tables)],
         ][rng.integers(5)]

@@ -60,7 +60,7 @@ class Scoreboard:
             backend.set_states([unit], reference.state[unit])
         counters = [unit for unit, fsm in enumerate(reference.fsm) if fsm.depth]
         for unit in rng.permutation(counters)[:3].tolist():
-            depth = int(rng.choice([1, 2, 3, 32, rng.integers(1, 33)]))
+            depth = int(rng.choice([1, 2, 3, 32, int(rng.integers(1, 33))]))
             reference.set_depth(unit, depth)
             backend.set_depths([unit], depth)
         numbers = rng.integers(len(reference.period), size=2).tolist()

@@ -80,7 +80,12 @@ def parse_json(text: str) -> Pairwise:
 
 
 def _model(
-    vartype: object, biases: ArrayLike, pairs: ArrayLike, couplings: ArrayLike, offset: Any, labels: object
+    vartype: object,
+    biases: ArrayLike,
+    pairs: ArrayLike,
+    couplings: ArrayLike,
+    offset: Any,
+    labels: object,
 ) -> Pairwise:
     if vartype not in ("SPIN", "BINARY"):
         raise InputError(f"vartype must be SPIN or BINARY, not {shown(vartype)}")

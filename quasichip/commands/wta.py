@@ -1,7 +1,6 @@
 """`quasichip wta`: the paper's winner-take-all experiment, checked and drawn."""
 
 import argparse
-from functools import partial
 from pathlib import Path
 
 from . import die_options, options, ring_options
@@ -46,19 +45,21 @@ def main(args: argparse.Namespace) -> int:
     from ..sim.experiments.ring_wta import run_ring_wta
     from ..sim.experiments.wta import run_wta
     from ..sim.experiments.wta_plot import plot_wta
+    from ..sim.experiments.wta_result import WtaResult
     from .outputs import prepare_outputs
 
     data, picture = args.out / "wta.npz", args.out / "wta.png"
     prepare_outputs([data, picture], inputs=[args.frequencies])
     given = {name: getattr(args, name) for name in ("patterns", "rounds", "seed", "backend")}
     given = {name: value for name, value in given.items() if value is not None}
+    given["workers"] = options.workers(args)
+    result: WtaResult
     if args.osc == "ring" or (args.osc is None and is_ring_board(args.backend)):
-        run = partial(run_ring_wta, die=ring_options.ring_die(args))
+        result = run_ring_wta(**given, die=ring_options.ring_die(args))
     elif args.jitter:
         raise InputError("only rings have jitter: add --osc ring")
     else:
-        run = partial(run_wta, die=die_options.die(args))
-    result = run(**given, workers=options.workers(args))
+        result = run_wta(**given, die=die_options.die(args))
     result.save(data)
     plot_wta(result, picture)
     print(result.summary())

@@ -7,8 +7,8 @@ import numpy as np
 from ...model.backend import Ints
 from ...model.compiled import compiled
 from ...model.engine import Engine
+from ...model.engine.ticks import BLOCK, Block, Numbers, PeriodicTicks, TickOrder
 from ...model.network import Network
-from ...model.ticks import BLOCK, Block, Numbers, PeriodicTicks, TickOrder
 from .measuring import Entrant, Golden, require_equal
 
 HEAP, ORDERING, DELIVERY = "plain heap", "ordering alone", "delivery alone"

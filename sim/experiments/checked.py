@@ -3,14 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from ...model.backend import Backend
 from ...model.engine import Engine
 from ...model.errors import CheckError
 from ...rtl.config import FULL, Config
 from ..backends import is_exclusive, open_backend, prepare_backend
-from ..lockstep import first_difference
+from ..lockstep import differences, first_difference
 from ..sweep import Arrays, Job, Workers, sweep
 
 
@@ -46,13 +44,7 @@ def require_model(
     model = Engine()
     model.load(chip.network)
     model.run(ticks=ticks, until=until)
-    agree = {
-        "ticks": chip.ticks == model.ticks,
-        "counts": np.array_equal(chip.counts(), model.counts()),
-        "signature": chip.signature == model.signature,
-    }
-    if not all(agree.values()):
-        differing = " and ".join(name for name, equal in agree.items() if not equal)
+    if differing := differences(chip, model):
         where = first_difference(chip, chip.network, ticks=ticks, until=until)
         raise CheckError(
             f"{what}: the chip differs from the model in its {differing}. "

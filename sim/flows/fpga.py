@@ -120,7 +120,7 @@ def _platform(board: Board) -> Platform:
 def count_rings(module: dict[str, Any]) -> int:
     """How many rings of a Yosys netlist have all their LUTs in one loop, which something reads."""
     rings = defaultdict(list)
-    read_outside = set()
+    read_outside: set[int] = set()
     for cell in module["cells"].values():
         if RING_ATTRIBUTE in cell["attributes"]:
             rings[cell["attributes"][RING_ATTRIBUTE]].append(cell)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from ...model.die import Die
 from ...model.fsm import counter
@@ -63,7 +64,7 @@ def _measure(job: _Job) -> Arrays:
     }
 
 
-def _draw(lags: Floats, values: Floats, label: str) -> Figure:
+def _draw(lags: NDArray[np.integer], values: Floats, label: str) -> Figure:
     """`values` has the axes timing, die, depth and lag."""
     figure, axes = new_figure(1, len(DEPTHS), panel=(3.6, 3.2))
     shown = np.abs(lags) <= SHOWN

@@ -78,7 +78,7 @@ def _worked_example(die: Die) -> Panel:
     streams = np.array([afferent_streams(network, [*v, 0, 0, 1])[2:4] for v in visible])
     found = [[Fraction(up, down + up) - Fraction(1, 2) for down, up in v] for v in streams.tolist()]
     stated = [[Fraction(2 * a - b - 1, 12), Fraction(-2 * a + 2, 12)] for a, b in visible.tolist()]
-    agree = int(np.equal(found, stated).sum())
+    agree = int(np.equal(np.array(found), np.array(stated)).sum())
 
     figure, axes = new_figure(1, 2, panel=(4.4, 2.8))
     names = [f"v0={a} v1={b}" for a, b in visible]

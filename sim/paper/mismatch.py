@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from ...model.die import Die
-from ...model.markov import Floats
 from ...model.wta import random_task
 from ..experiments.wta import measure_wta
 from ..plotting import BLUE, GREY, ORANGE, new_figure
@@ -76,7 +76,7 @@ def panels(plan: Plan) -> list[Panel]:
     return [Panel("mismatch", title, method, _draw(data), {"mismatch": LEVELS, **data}, claims)]
 
 
-def _where(good: Floats) -> str:
+def _where(good: NDArray[np.bool_]) -> str:
     return f"{listed(100 * LEVELS[good], 'g')}%" if good.any() else "no level"
 
 

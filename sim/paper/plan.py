@@ -1,8 +1,8 @@
 """What every figure is given, and what it gives back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -65,7 +65,7 @@ class Panel:
     title: str
     method: str
     figure: Figure
-    data: dict[str, ArrayLike]
+    data: Mapping[str, Any]
     claims: list[Claim]
 
 

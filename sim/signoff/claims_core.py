@@ -70,7 +70,9 @@ def _counted(unit: Any, up: Value) -> Value:
     state = Mux(unit.state.output.port[0], depth + level, depth - 1 - level)
     after = Mux(up, Mux(state == 2 * depth - 1, state, state + 1), Mux(state == 0, 0, state - 1))
     distance = Mux(after >= depth, after - depth, depth - 1 - after)
-    return Cat(distance[: len(level)], after >= depth, unit.as_value()[len(level) + 1 : layouts.STATE.size])
+    return Cat(
+        distance[: len(level)], after >= depth, unit.as_value()[len(level) + 1 : layouts.STATE.size]
+    )
 
 
 def saturation(claims: Claims) -> None:
@@ -107,10 +109,17 @@ def forwarding(claims: Claims) -> None:
 
     odd, upper = block.output.port
     masks = word.masks
-    reaches = word.valid & ~block.output.silent & (word.head.upper == upper) & (word.head.row == row)
+    reaches = (
+        word.valid & ~block.output.silent & (word.head.upper == upper) & (word.head.row == row)
+    )
     delivered = reaches & Mux(odd, masks.odd, masks.even).bit_select(lane, 1)
     low = Mux(odd, masks.odd_input, masks.even_input).bit_select(lane, 1)
-    entry = Cat(low, word.head.high.bit_select(odd, 1), unit.state.level[: TABLE_STATES.bit_length() - 1], unit.parameter)
+    entry = Cat(
+        low,
+        word.head.high.bit_select(odd, 1),
+        unit.state.level[: TABLE_STATES.bit_length() - 1],
+        unit.parameter,
+    )
 
     with m.If(delivered & ~unit.tabled):
         m.d.sync += unit.eq(counted(unit, low))

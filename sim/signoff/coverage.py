@@ -11,7 +11,7 @@ from ...model.errors import ToolError
 from ...model.output import write_text
 from ...rtl.config import SMALL
 from ...tb.regression import CASES, Case, run_case
-from ...tb.rig import Rig
+from ...tb.regression.rig import Rig
 from ..backends.cocotb_link import CocotbLink
 from ..design import bench_source, chip_source, harnessed_chip
 from ..progress import progress
@@ -57,7 +57,9 @@ def coverage(folder: Path, cases: tuple[Case, ...] = CASES) -> Report:
     write_text(folder / "quasichip.v", chip)
     data.unlink(missing_ok=True)
     design = harnessed_chip(SMALL, rigged_source(SMALL, chip))
-    design = replace(design, sources={**design.sources, "bins.v": bench_source("bins.v")})
+    design = replace(
+        design, sources={**design.sources, "bins.v": bench_source("regression/bins.v")}
+    )
     # Verilator skips what is wider than its limit, which is to say RAMs but no vector of ours.
     widest = max(256, *(int(top) + 1 for top in re.findall(r"\[(\d+):0\] \S+ ?;", chip)))
     kinds = [f"--coverage-{kind}" for kind in ("line", "toggle", "user", "underscore")]

@@ -119,7 +119,9 @@ def _fix(blif: str, number: int) -> str:
         *(f".names mutant[{bit}]" + "\n1" * (number >> bit & 1) for bit in range(SELECT_BITS)),
         ".names one\n1\n.latch one started re clk 0\n.names started later_rst rst\n0- 1\n-1 1\n",
     ]
-    return blif.replace(line, f"{others} later_rst\n").replace(outputs, outputs + "\n".join(drivers))
+    return blif.replace(line, f"{others} later_rst\n").replace(
+        outputs, outputs + "\n".join(drivers)
+    )
 
 
 def _source_line(command: str, lines: list[str]) -> str:

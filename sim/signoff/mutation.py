@@ -6,7 +6,7 @@ from contextlib import closing
 from ...model.errors import CheckError, QuasichipError
 from ...rtl.config import SMALL
 from ...tb.regression import CASES, Case, run_case
-from ...tb.rig import Rig
+from ...tb.regression.rig import Rig
 from ..backends.native_link import NativeLink
 from ..design import Design
 from ..progress import progress

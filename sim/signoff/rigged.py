@@ -21,6 +21,6 @@ def rigged_source(config: Config, chip: str | None = None, *, mutants: bool = Fa
             re.sub(r"(?m)^module quasichip\(", "module tested_chip(", chip),
             *(f"`define RIG_{name} {value}\n" for name, value in macros.items()),
             "`define RIG_MUTANTS\n" if mutants else "",
-            bench_source("rig.v"),
+            bench_source("regression/rig.v"),
         )
     )

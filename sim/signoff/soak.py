@@ -4,9 +4,9 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...host.driver import Driver
-from ...model.backend import Backend
 from ...model.die import generator
 from ...model.engine import Engine
 from ...model.errors import InputError
@@ -16,6 +16,7 @@ from ...tb.networks import random_network
 from ..backends import prepare_backend
 from ..backends.native_link import NativeLink
 from ..design import bare_chip
+from ..lockstep import differences
 from ..sweep import Arrays, Workers, sweep
 from .report import Report
 
@@ -65,29 +66,19 @@ def soak_one(job: Job) -> Arrays:
             ticks = job.ticks * stop // STOPS - model.ticks
             for side in (chip, model):
                 side.run(ticks=ticks)
-            if differing := _differences(chip, model):
-                problem = f"{', '.join(differing)} differ after {model.ticks:,} ticks"
+            if differing := differences(chip, model):
+                problem = f"after {model.ticks:,} ticks it differs in its {differing}"
                 break
             retuned = rng.integers(len(network.oscillators), size=2)
             for side in (chip, model):
                 side.set_periods(retuned, network.oscillators["period"][retuned[::-1]])
-        found = {"ticks": chip.ticks, "cycles": chip.cycles, "signature": chip.signature}
+        found: dict[str, ArrayLike] = {
+            "ticks": chip.ticks,
+            "cycles": chip.cycles,
+            "signature": chip.signature,
+        }
     found |= {"events": model.counts().sum(), "cpu_seconds": time.process_time() - started}
     return {name: np.asarray(value) for name, value in {**found, "problem": problem}.items()}
-
-
-def _differences(chip: Backend, model: Backend) -> list[str]:
-    ours, theirs = (
-        {
-            "signatures": side.signature,
-            "times": side.time,
-            "states": side.states(),
-            "values": side.values(),
-            "counts": side.counts(),
-        }
-        for side in (chip, model)
-    )
-    return [name for name in ours if not np.array_equal(ours[name], theirs[name])]
 
 
 def soak(*, seeds: int, ticks: int, workers: Workers, config: Config = FULL) -> Report:

@@ -16,7 +16,7 @@ PORTS = ["registers", *(region.name.lower() for region in reg.REGIONS)]
 async def cleared(dut: Any) -> tuple[Block, dict[str, set[int]]]:
     """A decoder that has finished its sweep, and the words that it wrote on each port."""
     bus = await Block.start(dut, "bus")
-    swept = defaultdict(set)
+    swept: dict[str, set[int]] = defaultdict(set)
     await bus.cycle()
     while bus["clearing"]:
         await bus.cycle()

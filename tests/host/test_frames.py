@@ -65,7 +65,9 @@ def test_a_request_fits_and_spells_its_accesses(runs, stride):
 
 def test_consecutive_addresses_cost_one_word_in_128():
     addresses = np.arange(1000)
-    assert [(len(b), n) for b, n in map(frames.bursts, (writes(addresses, 0), reads(addresses)))] == [
+    assert [
+        (len(b), n) for b, n in map(frames.bursts, (writes(addresses, 0), reads(addresses)))
+    ] == [
         (REQUEST_WORDS, REQUEST_WORDS - 2),
         (2, ANSWER_WORDS),
     ]

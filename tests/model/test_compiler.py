@@ -10,8 +10,8 @@ from quasichip.host.image import build_image
 from quasichip.host.routes import pack_routes
 from quasichip.model import compiler
 from quasichip.model.boltzmann import Exact
-from quasichip.model.colouring import colour
 from quasichip.model.compiler import OutOfReachError, compile_model
+from quasichip.model.compiler.colouring import colour
 from quasichip.model.die import Die
 from quasichip.model.engine import Engine
 from quasichip.model.errors import InputError, QuasichipWarning

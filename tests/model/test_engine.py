@@ -12,12 +12,12 @@ import pytest
 
 from quasichip.model.backend import Backend
 from quasichip.model.engine import Engine
+from quasichip.model.engine.ticks import BLOCK, PoissonTicks
 from quasichip.model.errors import InputError
 from quasichip.model.fsm import FSM, GATED, MAX_DEPTH, MAX_PORTS, MAX_STATES, counter
 from quasichip.model.netfile import load_network
 from quasichip.model.network import MAX_PERIOD, Network, Oscillator, Route, Unit
 from quasichip.model.reference import Reference
-from quasichip.model.ticks import BLOCK, PoissonTicks
 from quasichip.tb.networks import crowded_network, random_fsm, random_network, random_oscillator
 
 VECTORS = sorted((Path(__file__).parents[1] / "vectors").glob("*.toml"))

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from quasichip.model.engine.ticks import BLOCK, PeriodicTicks, PoissonTicks
 from quasichip.model.network import MAX_PERIOD
-from quasichip.model.ticks import BLOCK, PeriodicTicks, PoissonTicks
 
 
 def taken(order, *extent, **options):

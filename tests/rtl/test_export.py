@@ -44,7 +44,10 @@ def test_it_has_no_initial_values_and_no_paths(exported):
 
 
 def test_yosys_maps_the_big_memories_to_ram(exported):
-    script = "read_verilog quasichip.v; synth_ecp5 -top quasichip -run :map_ffram; tee -o left dump t:$mem_v2; tee -o cells stat"
+    script = (
+        "read_verilog quasichip.v; synth_ecp5 -top quasichip -run :map_ffram;"
+        " tee -o left dump t:$mem_v2; tee -o cells stat"
+    )
     run_yowasp("yosys", ["-q", "-p", script], cwd=exported.parent)
     left = (exported.parent / "left").read_text()
     depths = [int(depth) for depth in re.findall(r"parameter \\SIZE (\d+)", left)]

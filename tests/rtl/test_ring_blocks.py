@@ -36,7 +36,7 @@ def bench():
         "tally": Tally(COUNT, width=10),
         "bank": RingBank(config, Rings(COUNT)),
     }
-    sources = {name: bench_source(name) for name in ("ring_bench.v", "rings.v")}
+    sources = {name: bench_source(f"rings/{name}") for name in ("bench.v", "rings.v")}
     sources |= {f"{name}.v": to_verilog(block, name) for name, block in blocks.items()}
     for family in FAMILIES:
         # The prescalers have no reset, so these keep their initial values.
@@ -62,7 +62,7 @@ def test_the_blocks(simulator, bench, waves, tmp_path):
     ran = run_bench(
         simulator,
         design,
-        "quasichip.tb.ring_bench",
+        "quasichip.tb.rings.bench",
         settings={**settings, "periods_ns": periods.tolist(), "jitter": die.jitter},
         arguments=[f"+rings={table}"],
         waves=waves,

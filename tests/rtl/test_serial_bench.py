@@ -16,10 +16,10 @@ DIVISOR = 12
 def design():
     blocks = {"uart_receiver": UARTReceiver, "uart_sender": UARTSender, "bridge": Bridge}
     sources = {f"{name}.v": to_verilog(b(divisor=DIVISOR), name) for name, b in blocks.items()}
-    return Design("serial_bench", {"serial_bench.v": bench_source("serial_bench.v"), **sources})
+    return Design("serial_bench", {"serial_bench.v": bench_source("serial/bench.v"), **sources})
 
 
 def test_the_uart_and_the_bridge(simulator, design, waves):
     settings = {"divisor": DIVISOR}
-    ran = run_bench(simulator, design, "quasichip.tb.serial_bench", settings=settings, waves=waves)
+    ran = run_bench(simulator, design, "quasichip.tb.serial.bench", settings=settings, waves=waves)
     assert ran == 11

@@ -10,8 +10,8 @@ import pytest
 from quasichip.cli import main
 from quasichip.host.image import build_image
 from quasichip.model import engine
+from quasichip.model.engine.ticks import BLOCK
 from quasichip.model.errors import CheckError
-from quasichip.model.ticks import BLOCK
 from quasichip.rtl.config import FULL
 from quasichip.sim.bench import measuring, suite
 from quasichip.sim.bench.measuring import Entrant, Golden, Plan, race, ratio

@@ -12,8 +12,8 @@ from support import sweep_jobs as jobs
 from quasichip.model.die import Die
 from quasichip.model.errors import InputError, QuasichipWarning
 from quasichip.model.network import Network, Oscillator, Route, Unit
-from quasichip.sim.checkpoints import fingerprint
 from quasichip.sim.sweep import Workers, sweep
+from quasichip.sim.sweep.checkpoints import fingerprint
 
 
 @pytest.fixture

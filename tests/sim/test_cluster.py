@@ -11,8 +11,7 @@ from numpy.testing import assert_equal
 from support import sweep_jobs as jobs
 
 from quasichip.model.errors import InputError, QuasichipWarning, ToolError
-from quasichip.sim import cluster
-from quasichip.sim.sweep import Workers, sweep
+from quasichip.sim.sweep import Workers, cluster, sweep
 
 
 @contextmanager

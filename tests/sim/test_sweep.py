@@ -14,8 +14,8 @@ from numpy.testing import assert_equal
 from support import sweep_jobs as jobs
 
 from quasichip.model.errors import InputError, QuasichipWarning, ToolError
-from quasichip.sim.jobs import perform
 from quasichip.sim.sweep import Workers, sweep
+from quasichip.sim.sweep.jobs import perform
 
 ONE, TWO = Workers(count=1), Workers(count=2)
 

@@ -29,17 +29,20 @@ class Faults:
         before, byte, after = data[:at], data[at : at + 1], data[at + 1 :]
         if kind == "delay":
             self._held = byte + after
-        return held + {
-            "flip": before + bytes([byte[0] ^ 1 << self.rng.integers(8)]) + after,
-            "lose": before + after,
-            "double": before + byte + byte + after,
-            "insert": before + self.rng.bytes(5) + byte + after,
-            "cut": before,
-            "behead": after,
-            "silence": b"",
-            "repeat": data + data,
-            "delay": before,
-        }[kind]
+        return (
+            held
+            + {
+                "flip": before + bytes([byte[0] ^ 1 << self.rng.integers(8)]) + after,
+                "lose": before + after,
+                "double": before + byte + byte + after,
+                "insert": before + self.rng.bytes(5) + byte + after,
+                "cut": before,
+                "behead": after,
+                "silence": b"",
+                "repeat": data + data,
+                "delay": before,
+            }[kind]
+        )
 
 
 class SimulatedLink(BridgeLink):

@@ -1,0 +1,1 @@
+"""The benches of the UART and the serial bridge."""
