@@ -18,7 +18,10 @@ endif
 
 BIN := .venv/bin
 QUASICHIP := $(BIN)/python -m quasichip
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
+	-c constraints.txt
+# Python compiles only what is used, which is much quicker than having pip compile everything.
+unexport PYTHONDONTWRITEBYTECODE
 export QUASICHIP_CACHE ?= $(CURDIR)/build/cache
 
 .PHONY: help sim test verilog paper bench bitstream spice asic formal coverage mutate soak

@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -60,12 +61,18 @@ def run_tool(
     timeout: float | None = None,
 ) -> str:
     """Run a program to its end, with `env` added to ours, and return all that it printed."""
+    # A tool that is killed cannot remove its temporary files, so it gets a folder that we remove.
+    with tempfile.TemporaryDirectory(prefix="quasichip-") as scratch:
+        return _run(command, cwd, {**os.environ, "TMPDIR": scratch, **(env or {})}, timeout)
+
+
+def _run(command: Command, cwd: Path | None, env: Mapping[str, str], timeout: float | None) -> str:
     name = Path(command[0]).name
     try:
         process = subprocess.Popen(
             command,
             cwd=cwd,
-            env={**os.environ, **(env or {})},
+            env=env,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -93,7 +93,7 @@ def measure_asic(config: Config = FULL, *, liberty: Path | None = None) -> AsicR
     }
     with tempfile.TemporaryDirectory(prefix="quasichip-") as name:
         folder = Path(name)
-        note("Mapping the stand-alone units (Yosys's first run ever takes two minutes more)")
+        note("Mapping the stand-alone units")
         units = map_units({key: to_verilog(blocks[key], key) for key in UNITS}, library, folder)
         verilog = chip_source(config)
         note(f"Mapping a chip of {config.units} units (the full chip takes about a minute)")

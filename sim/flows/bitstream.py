@@ -60,7 +60,7 @@ def build_bitstream(
     with tempfile.TemporaryDirectory(prefix="quasichip-") as scratch:
         flow = Flow(chosen, Path(scratch), seed=seed)
         try:
-            note("Step 1 of 3: synthesis (a tool's very first run also compiles it)")
+            note("Step 1 of 3: synthesis")
             flow.synthesise()
             counted = flow.count_rings()
             note("Step 2 of 3: place and route, which takes minutes")

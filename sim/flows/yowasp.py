@@ -2,10 +2,14 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
 from ...model.errors import ToolError
+from ..cache import cached
+from ..progress import note
 from ..tools import run_tool
 
 _PACKAGES = {
@@ -31,11 +35,23 @@ def require_tool(tool: str) -> Path:
 
 
 def run_yowasp(tool: str, arguments: Sequence[str], *, cwd: Path) -> str:
-    """Run a tool and return what it printed. Its first run compiles it, for up to two minutes.
+    """Run a tool and return what it printed.
 
     Name files relative to `cwd`: the tools have a `/tmp` and a `/share` of their own.
     """
     require_tool(tool)
+
+    def compile_(folder: Path) -> None:
+        note(f"Preparing {tool} (its first run on a machine takes up to two minutes)")
+        with suppress(ToolError):  # Not every tool has a flag that makes it do nothing and exit 0.
+            _run(tool, ["--help"], folder)
+
+    # YoWASP's own cache has no lock, and a second run would overwrite what the first is running.
+    cached(tool, [version(_PACKAGES[tool]), version("wasmtime")], compile_)
+    return _run(tool, arguments, cwd)
+
+
+def _run(tool: str, arguments: Sequence[str], cwd: Path) -> str:
     # This finds the tool whether or not our environment's scripts are on PATH.
     function = f"run_{tool.replace('-', '_')}"
     script = f"import sys, {_PACKAGES[tool]} as tool; sys.exit(tool.{function}(sys.argv[1:]))"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...host.driver import TICK, Driver
 from ...model.fsm import SILENT
-from ...model.reference import Reference
+from ...model.reference import Event, Reference
 from ...rtl.config import PORTS
 from ..harness import Harness, HarnessLink
 
@@ -56,6 +56,7 @@ class TracedChip(Driver):
         model, ticks = Reference(self.network), 0
         model.due = [(time, number) for time, number in model.due if self._local[number]]
         counts = np.zeros_like(self.counts())
+        event: Event | None
         for time, oscillator, port, external in self.handled.tolist():
             if external:
                 event = model.emit(time, oscillator, port)

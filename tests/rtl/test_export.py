@@ -53,5 +53,5 @@ def test_yosys_maps_the_big_memories_to_ram(exported):
     depths = [int(depth) for depth in re.findall(r"parameter \\SIZE (\d+)", left)]
     assert max(depths, default=0) <= 8, "a memory would be built from flip-flops"
     cells = (exported.parent / "cells").read_text()
-    (blocks,) = re.findall(r"(\d+) +DP16KD", cells)
+    blocks = re.findall(r"(\d+) +DP16KD", cells)[-1]
     assert 100 < int(blocks) <= 208

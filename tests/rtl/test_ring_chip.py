@@ -76,7 +76,7 @@ def test_the_replay_notices_a_wrong_port_and_a_missing_tick(chip):
     replay = Replay(chip)
     chip.trace = lambda ticks: replay(ticks[1:])
     chip.run(ticks=40)
-    with pytest.raises(CheckError, match="ticks and signature and counts"):
+    with pytest.raises(CheckError, match="ticks and counts and signature"):
         replay.check()
 
 

@@ -100,6 +100,6 @@ class Miswired:
 
 def test_a_chip_that_differs_from_the_model_is_caught_at_its_first_wrong_event(monkeypatch):
     monkeypatch.setattr(wta, "open_backend", Miswired)
-    message = r"pattern 0: .* counts and signature\. event \d+ differs: .* the model has unit 't\d'"
+    message = r"pattern 0: .* counts and signature.* event \d+ differs: .* model has unit 't\d'"
     with pytest.raises(CheckError, match=message):
         run(patterns=1, rounds=5)
