@@ -20,12 +20,8 @@ from .rigged import rigged_source
 
 BARS = {"lines": 0.95, "toggles": 0.90, "bins": 1.0}
 
-WAIVERS = {
-    r"if \(\\\$auto\$verilog_backend\S* \) begin end": (
-        "a branch that Yosys adds to each combinational block, on a register that is always 0"
-    ),
-}
-"""Lines of Verilog that do not count, and why."""
+_DUMMY_BRANCH = re.compile(r"if \(\\\$auto\$verilog_backend\S* \) begin end")
+_CONSTANT_OR_ZERO = re.compile(r"assign \\\$(\d+)  = \S+ +\? \d+'([hd])(\w+) : \d+'[hd]0+;")
 
 _KINDS = {"v_line": "lines", "v_branch": "lines", "v_toggle": "toggles", "v_user": "bins"}
 
@@ -80,18 +76,31 @@ def coverage(folder: Path, cases: tuple[Case, ...] = CASES) -> Report:
     return judge(list(read_points(data.read_text())), chip.splitlines())
 
 
+def _constant_bits(source: list[str]) -> Iterator[tuple[str, str]]:
+    """The module, and Verilator's name, of each bit that is 0 in an `x ? constant : 0`."""
+    module = ""
+    for line in source:
+        if header := re.match(r"module \\?([\w.]+)", line):
+            module = header[1]
+        elif choice := _CONSTANT_OR_ZERO.search(line):
+            wire, base, digits = choice.groups()
+            number = int(digits, 16 if base == "h" else 10)
+            yield from ((module, f"__024{wire}[{k}]") for k in range(32) if not number >> k & 1)
+
+
 def judge(points: list[Point], source: list[str]) -> Report:
     """Hold the bins, and the points that lie in the chip's `source`, to the bars."""
     counted: dict[str, list[Point]] = {kind: [] for kind in BARS}
     waived: Counter[str] = Counter()
+    constant = set(_constant_bits(source))
     for point in points:
         if point.kind == "bins":
             counted["bins"].append(point)
         elif point.file == "quasichip.v" and point.line <= len(source):
-            text = source[point.line - 1]
-            reasons = [reason for pattern, reason in WAIVERS.items() if re.search(pattern, text)]
-            if reasons:
-                waived[reasons[0]] += 1
+            if _DUMMY_BRANCH.search(source[point.line - 1]):
+                waived["on a branch that Yosys adds, on a register that is always 0"] += 1
+            elif not point.hits and (point.module, point.name.partition(":")[0]) in constant:
+                waived["on bits that are 0 in both arms of `x ? constant : 0`"] += 1
             else:
                 counted[point.kind].append(point)
 
@@ -102,7 +111,7 @@ def judge(points: list[Point], source: list[str]) -> Report:
         hit = total - len(missed[kind])
         shares[kind] = hit / max(1, total)
         lines.append(f"{kind:<8}{shares[kind]:7.1%}  {hit} of {total} (the bar is {bar:.0%})")
-    lines += [f"waived: {count} points, {reason}" for reason, count in waived.items()]
+    lines += [f"waived: {count} points {reason}" for reason, count in waived.items()]
     lines += [f"missed bin: {point.name}" for point in missed["bins"]]
     still = Counter(f"{p.module} {re.split(r'[:[]', p.name)[0]}" for p in missed["toggles"])
     data = {

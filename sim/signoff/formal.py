@@ -66,7 +66,7 @@ PROOFS = {
     "framer": Proof(streams.framer, _stuck("i__ready", 1), 16),
     "arbiter": Proof(streams.arbiter, _stuck("turn1"), 16),
     "aer_in": Proof(streams.aer_in, _stuck("ack"), 12),
-    "aer_out": Proof(streams.aer_out, _stuck("ack.stage1"), 14),
+    "aer_out": Proof(streams.aer_out, _stuck("loaded"), 14),
     "saturation": Proof(core.saturation, "chtype -map $eq $gt r:B_WIDTH=5", 4, induction=2),
     "forwarding": Proof(core.forwarding, _stuck("two_ahead"), 10, induction=5),
     "counts": Proof(core.counts, _stuck("overflow"), 8, induction=4),

@@ -24,7 +24,7 @@ STOPS = 10
 """How often a run is stopped and compared. After each stop, a few periods are changed."""
 
 DENSE_EVERY = 10
-_SPARSE_SHARES = 4
+_SPARSE_SHARES = 16
 """A sparse network's ticks are cheaper, so it gets this many times those of a dense one."""
 
 
@@ -49,7 +49,7 @@ def soak_network(seed: int, config: Config) -> Network:
         routes = config.route_words // 2
     else:
         units = int(generator(seed, "units").integers(config.units // 2, config.units + 1))
-        oscillators, routes = config.oscillators, config.oscillators * 3 // 2
+        oscillators, routes = config.oscillators, config.oscillators * 3 // 4
     return random_network(
         seed, units=units, oscillators=oscillators, routes=routes, tables=config.tables
     )

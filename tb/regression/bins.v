@@ -49,7 +49,7 @@ module functional_bins (input wire clk, live);
 
   reg was_at_end, was_side;
   always @(posedge clk) {was_at_end, was_side} <= {delivering && !in_table && &level, side};
-  wire stayed_at_end = was_at_end && same_row[1] && &level;
+  wire stayed_at_end = was_at_end && &`CORE.array.lane1.result[4:0];
   `WORKING(deepest_counter_saturates_low, stayed_at_end && !was_side)
   `WORKING(deepest_counter_saturates_high, stayed_at_end && was_side)
 
