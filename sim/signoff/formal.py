@@ -10,6 +10,7 @@ from ...model.output import prepare_folder
 from ..progress import progress
 from . import claims_core as core
 from . import claims_streams as streams
+from .claims_bank import bank
 from .engines import abc_bounded, abc_proves, require_engines, sby_verdict, yosys
 from .properties import KEEP_INIT, Claims
 from .report import Report
@@ -30,21 +31,18 @@ _READ_GATES = "read_aiger design.aig; fold; strash; orpos"
 class Proof:
     """`fault` is a Yosys command that breaks the block. It and the covers show within `depth`.
 
-    With `induction`, Yices proves the claim by induction over that many cycles. A `bounded` claim
-    is checked for `depth` cycles. For any other, ABC finds an inductive invariant.
+    With `induction`, Yices proves the claim by induction over that many cycles. Otherwise ABC
+    finds an inductive invariant.
     """
 
     claim: Callable[[Claims], None]
     fault: str
     depth: int
     induction: int = 0
-    bounded: bool = False
 
     @property
     def kind(self) -> str:
-        """How far the proof reaches."""
-        if self.bounded:
-            return f"bounded, {self.depth} cycles"
+        """How it is proved."""
         return f"{self.induction}-step induction" if self.induction else "inductive invariant"
 
 
@@ -52,10 +50,11 @@ def _stuck(wire: str, bit: int = 0) -> str:
     return f"connect -set block.{wire} 1'{bit}"
 
 
-def _bank(source: str, bits: int, depth: int, *, bounded: bool) -> Proof:
+def _bank(source: str, depth: int) -> Proof:
     level = "levels" if source == "folded" else "level1"
-    claim = partial(core.bank, source=source, bits=bits)
-    return Proof(claim, _stuck(f"{level}.take_right"), depth, bounded=bounded)
+    claim = partial(bank, source=source, bits=2)
+    # The induction has to outlast loading and priming, for which there is no invariant.
+    return Proof(claim, _stuck(f"{level}.take_right"), depth, induction=depth)
 
 
 PROOFS = {
@@ -70,8 +69,8 @@ PROOFS = {
     "saturation": Proof(core.saturation, "chtype -map $eq $gt r:B_WIDTH=5", 4, induction=2),
     "forwarding": Proof(core.forwarding, _stuck("two_ahead"), 10, induction=5),
     "counts": Proof(core.counts, _stuck("overflow"), 8, induction=4),
-    "bank": _bank("emulated", 3, 24, bounded=True),
-    "folded_bank": _bank("folded", 3, 34, bounded=True),
+    "bank": _bank("emulated", 20),
+    "folded_bank": _bank("folded", 24),
 }
 
 
@@ -94,8 +93,6 @@ def _holds_for(cycles: int, script: str, folder: Path) -> bool:
 
 
 def _proved(proof: Proof, script: str, folder: Path) -> bool:
-    if proof.bounded:
-        return _holds_for(proof.depth, script, folder)
     if proof.induction:
         return sby_verdict("prove", proof.induction, script, folder)
     yosys(script + _TO_GATES, folder)

@@ -1,9 +1,10 @@
 """Mutation testing: how many seeded faults in the netlist does the regression catch?"""
 
+import warnings
 from collections import Counter
 from contextlib import closing
 
-from ...model.errors import CheckError, QuasichipError
+from ...model.errors import CheckError, QuasichipError, QuasichipWarning
 from ...rtl.config import SMALL
 from ...tb.regression import CASES, Case, run_case
 from ...tb.regression.rig import Rig
@@ -50,7 +51,8 @@ def mutate(*, count: int, seed: int, cases: tuple[Case, ...] = CASES) -> Report:
 
 
 def _first_failure(design: Design, mutant: int, cases: tuple[Case, ...]) -> tuple[str, str] | None:
-    with closing(NativeLink(design)) as link:
+    with closing(NativeLink(design)) as link, warnings.catch_warnings():
+        warnings.simplefilter("ignore", QuasichipWarning)  # The driver has its doubts of a mutant.
         name = "power-up"
         try:
             rig = Rig(link, SMALL, mutant=mutant)

@@ -52,9 +52,9 @@ class Claims:
         self.wiring += f"delete -input w:{port}; connect -set {port} block.{wire}\n"
         return self.free(shape)
 
-    def peek_word(self, shape: Any, ram: str, address: Value) -> Any:
-        """A word of a RAM inside the block."""
-        words = [self.peek(shape, f"{ram}[{k}]") for k in range(2 ** len(address))]
+    def peek_word(self, shape: Any, ram: str, address: Value, *, first: int = 0) -> Any:
+        """The word of a RAM inside the block that is `address` places after the `first`."""
+        words = [self.peek(shape, f"{ram}[{first + k}]") for k in range(2 ** len(address))]
         return Array(words)[address]
 
     def constant(self, shape: Any) -> Any:

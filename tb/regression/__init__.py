@@ -27,6 +27,7 @@ CASES: tuple[Case, ...] = (
     cases_runs.full_capture,
     cases_runs.overflow,
     cases_runs.limits,
+    cases_runs.unprimed,
     cases_runs.cycles,
     cases_bus.resets,
     cases_aer.aer_both_ways,

@@ -173,6 +173,17 @@ def limits(rig: Rig, rng: np.random.Generator) -> None:
             expect(f"ticks of period 2^{bit} before {until}", rig.chip.ticks, ticks)
 
 
+def unprimed(rig: Rig, rng: np.random.Generator) -> None:
+    """After clear, no tick of the last network is left in the tree."""
+    rig.chip.load(_lone(1))
+    rig.chip.run(ticks=3)
+    rig.script(command("clear"))
+    rig.settle()
+    rig.script(rig.start(1), idle(20), command("pause"))
+    rig.settle()
+    expect("the budget of a run before prime", rig.get(reg.BUDGET), 1)
+
+
 def cycles(rig: Rig, rng: np.random.Generator) -> None:
     """A tick costs no more cycles than promised, and CYCLES counts those that a run took."""
     config = rig.config
