@@ -17,6 +17,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TypeVar
 
+import psutil
+
 from ..model.errors import ToolError
 
 T = TypeVar("T")
@@ -43,8 +45,13 @@ def require(program: str, package: str) -> str:
 def end_process(process: subprocess.Popen[bytes]) -> None:
     """Kill a process that was started in a session of its own, with all its children."""
     if process.poll() is None:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
+        # SymbiYosys gives each solver a process group of its own.
+        groups = {process.pid}
+        with suppress(psutil.NoSuchProcess):
+            groups |= {child.pid for child in psutil.Process(process.pid).children(recursive=True)}
+        for group in groups:
+            with suppress(ProcessLookupError):
+                os.killpg(group, signal.SIGKILL)
     process.wait()
 
 

@@ -21,7 +21,7 @@ from quasichip.sim.backends import open_backend, prepare_backend
 from quasichip.sim.cache import cache_folder, cached
 from quasichip.sim.design import Design
 from quasichip.sim.simulators import run_bench
-from quasichip.sim.tools import find_verilator, run_tool
+from quasichip.sim.tools import end_process, find_verilator, run_tool
 
 VECTORS = Path(__file__).parents[1] / "vectors"
 NETWORK = VECTORS / "two_state.toml"
@@ -220,6 +220,16 @@ def test_a_tool_that_fails_or_hangs_is_an_error():
         run_tool(["sh", "-c", "echo why; exit 4"])
     with pytest.raises(ToolError, match="did not finish"):
         run_tool(["sleep", "1000"], timeout=0.1)
+
+
+def test_a_tools_children_end_with_it_even_in_a_group_of_their_own():
+    script = "import subprocess; subprocess.run(['sleep', '1000'], process_group=0)"
+    tool = subprocess.Popen([sys.executable, "-c", script], start_new_session=True)
+    children = soon(lambda: psutil.Process(tool.pid).children())
+    soon(lambda: os.getpgid(children[0].pid) != tool.pid)
+    end_process(tool)
+    soon(lambda: ended(children))
+    assert tool.returncode == -signal.SIGKILL
 
 
 @pytest.mark.parametrize("body", ["", "@cocotb.test()\nasync def wrong(dut):\n    assert False\n"])
