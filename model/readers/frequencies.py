@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..output import PathLike
 from .numerals import Column, is_number
-from .text import decode, lines, located, read_bytes, shown
+from .text import HASH, decode, lines, located, read_bytes, shown
 
 _SCALES = {"": 1.0, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "g": 1e9, "G": 1e9}
 # A unit begins a word, a hump of camelCase or the rest of `freqkhz`: `ringhz` is not in GHz.
@@ -24,7 +24,6 @@ _FREQUENCY = re.compile(r"(?i)fr[eé][qkc]|hz(?![a-z])|^f(?![a-z])")
 _DURATION = re.compile(r"(?i)period|delay|[(\[_/] ?[munpµμ]?s[)\]]?$")
 _SUMMARY = re.compile(r"(?i)(mean|average|avg|median|total|sum|std(ev)?|min|max)\b")
 _MEANT_AS_NUMBER = re.compile(r"(?i)[-+\N{MINUS SIGN}]?([.,]?\d\S*|nan|inf|n/?a|#\S+)")
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
 
 
 class _Row(NamedTuple):
@@ -70,7 +69,7 @@ def _table(text: str) -> list[_Row]:
     """The rows that are not empty, without their empty last cells."""
     listed = []
     for number, line in lines(text):
-        comment = bool(_COMMENT.match(line.lstrip()))
+        comment = bool(HASH.match(line.lstrip()))
         body = line.lstrip("# ") if comment else re.split(r"\s#\s", line)[0]
         if not body.lower().startswith(("sep=", '"sep=')):
             listed.append(_Row(number, [body], comment))

@@ -20,7 +20,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_COMMENT = re.compile(r"[#%]|//|^\s*c(?:\s|$)")
+HASH = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")
+"""A `#` that starts a comment, and not a spreadsheet's error such as `#DIV/0!`."""
+_COMMENT = re.compile(rf"{HASH.pattern}|%|//|^\s*c(?:\s|$)")
 _PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"\xfd7zXZ", b"\xd0\xcf\x11\xe0")
 
 

@@ -17,6 +17,7 @@ def _folder(tmp_path, monkeypatch):
         intercept_hidden_=[0.3, -1],
     )
     (tmp_path / "start.txt").write_text("# two chains\n0 1 0 1 1\n1,0,1,0,0\n")
+    (tmp_path / "sheet.csv").write_text("#DIV/0!,1,0,1,1\n1,0,1,0,0\n")
     (tmp_path / "short.txt").write_text("0 1 0 1 1\n1 0\n")
 
 
@@ -58,6 +59,7 @@ def test_disagreement_is_a_warning_and_the_samples_are_kept(tmp_path, capsys):
         ("--clamp 0=1,1=1,2=1,3=1,4=1 --network net.toml", "no network to save"),
         ("--initial short.txt", "short.txt: line 2: 2 values"),
         ("--initial start.txt", "each of 4 chains"),
+        ("--initial sheet.csv", "sheet.csv: line 1: "),
         ("-o rbm.npz", "also the input"),
         ("--plot out.npz", "two outputs"),
     ],
