@@ -63,7 +63,7 @@ PROOFS = {
     "time": Proof(streams.time, _stuck("late"), 20),
     "router": Proof(streams.router, _stuck("i__ready", 1), 12),
     "framer": Proof(streams.framer, _stuck("i__ready", 1), 16),
-    "arbiter": Proof(streams.arbiter, _stuck("turn1"), 16),
+    "arbiter": Proof(streams.arbiter, _stuck("turn1"), 32),
     "aer_in": Proof(streams.aer_in, _stuck("ack"), 12),
     "aer_out": Proof(streams.aer_out, _stuck("loaded"), 14),
     "saturation": Proof(core.saturation, "chtype -map $eq $gt r:B_WIDTH=5", 4, induction=2),
