@@ -135,6 +135,7 @@ def plot_bench(figures: Figures, path: PathLike) -> None:
     ax.set_yticks(range(len(entrants)), entrants)
     ax.set_yticks(np.arange(len(entrants) - 1) + 0.5, minor=True)
     ax.tick_params(axis="y", which="both", length=0)
+    ax.set_ylim(-0.5, len(entrants) - 0.5)
     ax.set(xscale="log", xlabel="ticks per CPU second (median and range)")
     ax.set_title(figures["processor"], fontsize=10)
     ax.grid(axis="x", color=GREY, alpha=0.2)
