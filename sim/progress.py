@@ -27,17 +27,30 @@ def progress(label: str | None, total: int) -> Iterator[Callable[[int], object]]
             yield bar.update
         return
 
-    start = time.monotonic()
-    done, due = 0, start + QUIET_SECONDS
+    start, done, say = time.monotonic(), 0, occasional_notes(first=QUIET_SECONDS)
 
     def advance(amount: int) -> None:
-        nonlocal done, due
+        nonlocal done
         done += amount
-        if (now := time.monotonic()) >= due:
-            due = now + LOG_SECONDS
-            note(f"{label}: {done:,} of {total:,} after {now - start:.0f} s")
+        say(f"{label}: {done:,} of {total:,} after {time.monotonic() - start:.0f} s")
 
     yield advance
+
+
+def occasional_notes(*, first: float | None = None) -> Callable[[str], None]:
+    """A `note` that drops all but one message in `LOG_SECONDS`, and any in the `first` seconds.
+
+    A job that may run in a worker uses this, as a bar of its own would fight with the others'.
+    """
+    due = time.monotonic() + (LOG_SECONDS if first is None else first)
+
+    def say(message: str) -> None:
+        nonlocal due
+        if (now := time.monotonic()) >= due:
+            due = now + LOG_SECONDS
+            note(message)
+
+    return say
 
 
 def note(message: str) -> None:

@@ -10,6 +10,7 @@ from ...model.backend import Backend
 from ...model.die import Die
 from ...model.graph import Graph
 from ...model.maxcut import COLDEST, HOTTEST, CutNetwork, Floats
+from ..progress import occasional_notes
 
 LOOK_PERIODS = 4
 """The host reads the nodes' values once in this many periods."""
@@ -117,6 +118,7 @@ class _Annealer:
         self._matrix = graph.matrix()[nodes][:, nodes]
         self._half = graph.weights.sum() / 2
         self._looks, self._piece = 0, 1
+        self._say = occasional_notes()
         self._best_cut = 0.0  # Every counter starts on side 0.
         self.best = np.zeros(graph.nodes, np.int8)
         self.trace: list[tuple[float, float, float, float]] = []
@@ -151,4 +153,5 @@ class _Annealer:
         if cuts.max() > self._best_cut:
             self._best_cut = cuts.max()
             self.best[self._wiring.nodes] = values[cuts.argmax()]
+        self._say(f"annealing: {self._looks * LOOK_PERIODS:,} periods, cut {self._best_cut:.7g}")
         return cuts

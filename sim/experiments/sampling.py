@@ -1,7 +1,6 @@
 """Sampling a pairwise model on the chip: several chains, each compiled for a die of its own."""
 
 import math
-import time
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from ...model.errors import InputError, QuasichipWarning
 from ...model.network import Network
 from ...model.pairwise import Pairwise
 from ..backends import open_backend, prepare_backend
-from ..progress import LOG_SECONDS, note, progress
+from ..progress import occasional_notes, progress
 from ..sweep import Arrays, Workers
 from .checked import require_model, sweep_on
 from .sampling_result import Samples
@@ -165,7 +164,7 @@ class _Chain:
 def _run_chain(job: _Chain) -> Arrays:
     stops = (job.burn_in + job.thin * np.arange(1, job.samples + 1)) * job.sweep_ticks
     name, latches, blocks = f"chain {job.number}", np.arange(job.variables), []
-    due = time.monotonic() + LOG_SECONDS
+    say = occasional_notes()
     with open_backend(job.backend) as chip:
         chip.load(job.network)
         while (done := chip.ticks) < job.ticks:
@@ -173,9 +172,6 @@ def _run_chain(job: _Chain) -> Arrays:
             within = stops[slice(*stops.searchsorted([done, end], "right"))]
             blocks.append(chip.sample(latches, ticks=within))
             chip.run(ticks=end - chip.ticks)
-            # A chain may run in a worker, where a bar of its own would fight with the others'.
-            if time.monotonic() > due:
-                due = time.monotonic() + LOG_SECONDS
-                note(f"{name}: {end / job.ticks:.0%} of {job.ticks:,} ticks")
+            say(f"{name}: {end / job.ticks:.0%} of {job.ticks:,} ticks")
         require_model(chip, name, ticks=job.ticks)
     return {"values": np.concatenate(blocks)}

@@ -122,6 +122,13 @@ def test_a_time_limit_speeds_the_cooling_and_does_not_cut_it_off(monkeypatch):
     assert hurried.trace[-1, 2] > 0.98 * full.cut > hurried.trace[0, 2]
 
 
+def test_a_long_anneal_shows_progress_and_a_short_one_does_not(monkeypatch, capsys):
+    for seconds, shown in ((np.inf, False), (0, True)):
+        monkeypatch.setattr("quasichip.sim.progress.LOG_SECONDS", seconds)
+        result = anneal(Engine(), random_graph(20, 40), Die.uniform(), periods=400)
+        assert (f"periods, cut {result.cut:g}" in capsys.readouterr().err) == shown
+
+
 def test_a_limit_that_has_passed_still_gives_a_cut():
     graph = random_graph(50, 200)
     result = solve_maxcut(graph, periods=10**9, time_limit=1e-9, workers=ONE)
