@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .model.compiler import OutOfReachError
+from .model.compiler.remedies import OutOfReachError
 from .model.errors import InputError, QuasichipWarning
 from .model.pairwise import Pairwise
 from .sim.experiments.sampling import CHAINS, sample_model

@@ -8,10 +8,10 @@ from scipy.special import expit
 
 from quasichip.host.image import build_image
 from quasichip.host.routes import pack_routes
-from quasichip.model import compiler
 from quasichip.model.boltzmann import Exact
-from quasichip.model.compiler import OutOfReachError, compile_model
+from quasichip.model.compiler import compile_model, drafts
 from quasichip.model.compiler.colouring import colour
+from quasichip.model.compiler.remedies import OutOfReachError
 from quasichip.model.die import Die
 from quasichip.model.engine import Engine
 from quasichip.model.errors import InputError, QuasichipWarning
@@ -82,20 +82,20 @@ def test_uncoupled_variables_follow_the_logistic_and_are_independent():
 
 
 def test_calibration_corrects_a_wrong_guess_of_the_gains(monkeypatch):
-    guess = compiler._guess_gains
+    guess = drafts._guess_gains
 
     def too_low(*arguments):
         draft = guess(*arguments)
         return draft._replace(gains=0.75 * draft.gains)
 
-    monkeypatch.setattr(compiler, "_guess_gains", too_low)
+    monkeypatch.setattr(drafts, "_guess_gains", too_low)
     model = random_rbm(1)
 
     def fitted():
         return Exact(model).fit_temperature(run(compile_model(model, temperature=2), 10, 10_000))
 
     assert fitted() == pytest.approx(2, rel=0.04)
-    monkeypatch.setattr(compiler, "calibrate", lambda *_: (1.0, 0.0))
+    monkeypatch.setattr(drafts, "calibrate", lambda *_: (1.0, 0.0))
     assert fitted() < 1.8
 
 
@@ -116,7 +116,7 @@ def test_a_saved_network_runs_the_same(tmp_path):
 
 
 def test_a_crowded_model_is_squeezed_into_the_real_chip(monkeypatch):
-    monkeypatch.setattr(compiler, "calibrate", lambda *_: (1.0, 0.0))
+    monkeypatch.setattr(drafts, "calibrate", lambda *_: (1.0, 0.0))
     compiled = compile_model(random_graph(400, 8, 1.0))
     build_image(compiled.network, FULL)
     words = len(pack_routes(compiled.network, compiled.network.routes, FULL).heads)
@@ -159,6 +159,28 @@ def test_too_big_a_model_is_refused_with_a_die_that_works():
     assert 128 < len(compiled.network.oscillators) <= size
     with pytest.raises(OutOfReachError, match="a smaller model"):
         compile_model(Pairwise(np.zeros(10**6)))
+
+
+def hub():
+    """One variable with 400 neighbours, most of them weakly coupled."""
+    weights = np.random.default_rng(0).normal(scale=0.275, size=400)
+    return Pairwise.from_spins(np.zeros(401), [(400, k) for k in range(400)], weights)
+
+
+def test_a_die_is_not_offered_for_a_gain_that_it_cannot_reach():
+    with pytest.raises(OutOfReachError, match="the die has 256") as refusal:
+        compile_model(hub(), Die.uniform(oscillators=256))
+    size, warmer = re.search(r"(\d+)\) at a temperature of (\S+)", str(refusal.value)).groups()
+    assert 1 < float(warmer) < 2
+    die = Die.uniform(oscillators=int(size))
+    with pytest.warns(QuasichipWarning, match="rough copy"):
+        compiled = compile_model(hub(), die, temperature=float(warmer))
+    assert len(compiled.network.oscillators) <= len(die)
+
+
+def test_a_warm_hub_gets_a_counter_deep_enough_for_its_many_streams():
+    compiled = compile_model(hub(), temperature=50)
+    assert (compiled.depths[400], compiled.depths[0]) == (32, 8)
 
 
 def test_a_rough_copy_is_warned_of():
