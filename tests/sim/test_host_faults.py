@@ -8,11 +8,11 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import psutil
 import pytest
+from support.processes import ended, hear_ctrl_c, soon
 
 from quasichip.model.errors import CheckError, ToolError
 from quasichip.model.netfile import load_network
@@ -53,30 +53,11 @@ def start(folder, backend, ticks, *, env=None, **options):
     )
 
 
-def soon(condition):
-    """What `condition` gives once it is true. The limit only keeps a failure from hanging."""
-    deadline = time.monotonic() + 300
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
-
-
 def in_mid_run(process, folder):
     """Waits for events to flow, and returns the command's child processes."""
     soon(lambda: process.poll() is not None or any(p.stat().st_size for p in folder.glob(".*part")))
     assert process.poll() is None, process.stderr.read()
     return psutil.Process(process.pid).children(recursive=True)
-
-
-def ended(processes):
-    def gone(process):
-        try:
-            return process.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    return all(map(gone, processes))
 
 
 def assert_clean_failure(process, folder, code, message):
@@ -109,9 +90,7 @@ def cache_without_chips(tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda s: s.name)
 @pytest.mark.parametrize("backend", ["model", "native", "verilator"])
 def test_an_interrupt_stops_everything(tmp_path, backend, number):
-    # A shell without job control starts its background commands with Ctrl-C ignored.
-    listen = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-    process = start(tmp_path, backend, 10**12, **listen)
+    process = start(tmp_path, backend, 10**12, preexec_fn=hear_ctrl_c)
     children = in_mid_run(process, tmp_path)
     process.send_signal(number)
     assert_clean_failure(process, tmp_path, 130, "interrupted")

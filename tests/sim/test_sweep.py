@@ -6,12 +6,12 @@ import subprocess
 import sys
 import threading
 import warnings
-from contextlib import suppress
 
 import psutil
 import pytest
 from numpy.testing import assert_equal
 from support import sweep_jobs as jobs
+from support.processes import ended, hear_ctrl_c, soon
 
 from quasichip.model.errors import InputError, QuasichipWarning, ToolError
 from quasichip.sim.sweep import Workers, sweep
@@ -118,30 +118,27 @@ except KeyboardInterrupt:
 """
 
 
-def is_gone(process):
-    with suppress(psutil.NoSuchProcess):
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-    return True
-
-
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_script_leaves_no_process_and_resumes(tmp_path, number):
     (tmp_path / "script.py").write_text(SCRIPT)
     command = [sys.executable, "script.py"]
     with subprocess.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command,
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=hear_ctrl_c,
     ) as script:
         try:
-            jobs.wait_for(
-                lambda: len([*tmp_path.glob("busy*"), *tmp_path.glob("parts/*.npz")]) == 4
-            )
+            soon(lambda: len([*tmp_path.glob("busy*"), *tmp_path.glob("parts/*.npz")]) == 4)
             family = psutil.Process(script.pid).children(recursive=True)
             # A terminal sends Ctrl-C to the whole group.
             (os.killpg if number == signal.SIGINT else os.kill)(script.pid, number)
             complaints = script.communicate(timeout=60)[1]
         finally:
             script.kill()
-    jobs.wait_for(lambda: all(map(is_gone, family)))
+    soon(lambda: ended(family))
     assert "Traceback" not in complaints
     if number == signal.SIGINT:
         assert (script.returncode, complaints) == (130, "")
