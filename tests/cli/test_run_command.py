@@ -95,20 +95,11 @@ def test_piped_events_are_not_mixed_with_the_summary():
     assert b"Signature" in done.stderr
 
 
+@pytest.mark.slow
 def test_waves_are_one_flag_away(tmp_path):
     waves = tmp_path / "run.vcd"
-    assert (
-        run(
-            ROOT / "examples/three_units.toml",
-            "--ticks",
-            5,
-            "--backend",
-            "verilator",
-            "--waves",
-            waves,
-        )
-        == 0
-    )
+    flags = ["--ticks", 5, "--backend", "verilator", "--waves", waves]
+    assert run(ROOT / "examples/three_units.toml", *flags) == 0
     assert b"$enddefinitions" in waves.read_bytes()
 
 

@@ -44,6 +44,7 @@ def test_an_unknown_proof_is_bad_input(tmp_path, capsys):
     assert "there is no proof 'qeue'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_coverage_reaches_its_bars_and_one_case_alone_does_not(tmp_path):
     assert main(["signoff", "coverage", "--out", str(tmp_path)]) == 0
     report = coverage(tmp_path, cases=(cases_bus.registers,))
@@ -51,6 +52,7 @@ def test_coverage_reaches_its_bars_and_one_case_alone_does_not(tmp_path):
     assert "missed bin: tie" in report.lines
 
 
+@pytest.mark.slow
 def test_the_regression_catches_mutants_that_one_case_lets_through():
     need(require_engines)
     assert mutate(count=4, seed=1).passed
