@@ -3,21 +3,15 @@
 import argparse
 from pathlib import Path
 
-from ..rtl.config import FULL, MAX_UNITS, Config
-from .options import integer
+from ..rtl.config import Config
+from .options import add_units
 
 _FILES = ("asic.png", "asic.json", "netlist.v", "timing.txt")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
-    parser.add_argument(
-        "--units",
-        type=integer(1, MAX_UNITS),
-        default=FULL.units,
-        metavar="N",
-        help=f"the chip's size, as for `quasichip verilog` (default: {FULL.units})",
-    )
+    add_units(parser)
     parser.add_argument(
         "--liberty",
         type=Path,

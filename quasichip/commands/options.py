@@ -6,6 +6,8 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..rtl.config import FULL, MAX_UNITS
+
 if TYPE_CHECKING:
     from ..sim.sweep import Workers
 
@@ -37,6 +39,17 @@ def add_backend(parser: argparse.ArgumentParser) -> None:
         "--backend",
         default="model",
         help="model (the default), verilator, icarus, native or serial:PORT",
+    )
+
+
+def add_units(parser: argparse.ArgumentParser) -> None:
+    """Add `--units`, for `Config.for_units`."""
+    parser.add_argument(
+        "--units",
+        type=integer(1, MAX_UNITS),
+        default=FULL.units,
+        metavar="N",
+        help=f"units and oscillators, rounded up to a power of two (default: {FULL.units})",
     )
 
 

@@ -4,19 +4,13 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..rtl.config import FULL, MAX_UNITS, Config
-from .options import integer
+from ..rtl.config import Config
+from .options import add_units
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
-    parser.add_argument(
-        "--units",
-        type=integer(1, MAX_UNITS),
-        default=FULL.units,
-        metavar="N",
-        help=f"units and oscillators, rounded up to a power of two (default: {FULL.units})",
-    )
+    add_units(parser)
     parser.add_argument(
         "-o",
         "--output",
