@@ -131,14 +131,14 @@ def test_an_interrupted_script_leaves_no_process_and_resumes(tmp_path, number):
         preexec_fn=hear_ctrl_c,
     ) as script:
         try:
-            soon(lambda: len([*tmp_path.glob("busy*"), *tmp_path.glob("parts/*.npz")]) == 4)
+            soon(lambda: len([*tmp_path.glob("busy*"), *tmp_path.glob("parts/*.npz")]) == 4, 60)
             family = psutil.Process(script.pid).children(recursive=True)
             # A terminal sends Ctrl-C to the whole group.
             (os.killpg if number == signal.SIGINT else os.kill)(script.pid, number)
             complaints = script.communicate(timeout=60)[1]
         finally:
             script.kill()
-    soon(lambda: ended(family))
+    soon(lambda: ended(family), 60)
     assert "Traceback" not in complaints
     if number == signal.SIGINT:
         assert (script.returncode, complaints) == (130, "")

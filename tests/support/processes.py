@@ -11,9 +11,9 @@ def hear_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
-def soon(condition):
+def soon(condition, seconds=300):
     """What `condition` gives once it is true. The limit only keeps a failure from hanging."""
-    deadline = time.monotonic() + 300
+    deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline
         time.sleep(0.05)
