@@ -2,73 +2,69 @@
 
 PYTHON ?= python3
 SIM ?= verilator
-OSC ?= emulated
-SEED ?= 0
-UNITS ?= 2048
-BOARD ?= ulx3s-85f
 
-# Icarus is slow, and rings choose their own length.
-ifeq ($(SIM)-$(OSC),icarus-emulated)
-PATTERNS ?= 2
-ROUNDS ?= 100
-else ifeq ($(OSC),emulated)
-PATTERNS ?= 100
-ROUNDS ?= 1000
-endif
+# A variable that is not set leaves its flag to the command's own default.
+flag = $(if $($(2)),--$(1) $($(2)))
 
 BIN := .venv/bin
 QUASICHIP := $(BIN)/python -m quasichip
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
 	-c constraints.txt
+VERILATOR := verilator=5.052 $(if $(filter Darwin,$(shell uname)),libcxx,libstdcxx libgcc)
 # Python compiles only what is used, which is much quicker than having pip compile everything.
 unexport PYTHONDONTWRITEBYTECODE
 export QUASICHIP_CACHE ?= $(CURDIR)/build/cache
 
-.PHONY: help sim test verilog paper bench bitstream spice asic formal coverage mutate soak
-.PHONY: lint typecheck icarus clean
+.PHONY: help sim test test-all verilog soc paper bench bitstream spice asic
+.PHONY: formal coverage mutate soak crossings lint typecheck icarus clean
 
 help:
-	@sed -n 's/^\([a-z ]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "  make %-11s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z -]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "  make %-11s %s\n", $$1, $$2}'
 
-sim: .venv/base $(filter icarus,$(SIM)) ## the winner-take-all on the RTL (SIM, OSC, PATTERNS, ROUNDS, SEED)
-	$(QUASICHIP) wta --backend $(SIM) --osc $(OSC) --seed $(SEED) --out build/wta \
-		$(PATTERNS:%=--patterns %) $(ROUNDS:%=--rounds %) $(ARGS)
+sim: .venv/base $(filter icarus,$(SIM)) ## the winner-take-all on the RTL (SIM, OSC, PATTERNS, ROUNDS, SEED, UNITS)
+	$(QUASICHIP) wta --backend $(SIM) $(call flag,osc,OSC) $(call flag,seed,SEED) \
+		$(call flag,patterns,PATTERNS) $(call flag,rounds,ROUNDS) $(call flag,units,UNITS) $(ARGS)
 
 test: .venv/dev .venv/gf180 icarus ## the regressions (ARGS="-k gate --waves" goes to pytest)
-	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile $(ARGS)
+	$(PYTEST) $(ARGS)
 
-verilog: .venv/base ## build/quasichip.v (UNITS)
-	$(QUASICHIP) verilog --units $(UNITS) -o build/quasichip.v
+test-all: .venv/dev .venv/gf180 icarus ## those and the slow ones: synthesis, gates, packaging, long runs
+	$(PYTEST) -m "" $(ARGS)
+
+verilog: .venv/base ## build/quasichip.v (UNITS, BUS)
+	$(QUASICHIP) verilog -o build/quasichip.v $(call flag,units,UNITS) $(call flag,bus,BUS) $(ARGS)
+
+soc: .venv/soc $(filter icarus,$(SIM)) ## the chip beside a RISC-V CPU, run from its firmware (SIM)
+	$(QUASICHIP) soc --backend $(SIM) $(ARGS)
 
 paper: .venv/base ## every figure of the paper, and build/paper/report.html (ARGS=--quick)
-	$(QUASICHIP) paper --seed $(SEED) --out build/paper $(ARGS)
+	$(QUASICHIP) paper $(call flag,seed,SEED) $(ARGS)
 
-bench: .venv/base ## the speed table
-	$(QUASICHIP) bench --out build/bench $(ARGS)
+bench: .venv/peers ## the speed tables
+	$(QUASICHIP) bench $(ARGS)
 
 bitstream: .venv/fpga ## synthesis, place and route (BOARD, OSC)
-	$(QUASICHIP) bitstream --board $(BOARD) --out build/bitstream \
-		$(if $(filter ring,$(OSC)),--rings) $(ARGS)
+	$(QUASICHIP) bitstream $(call flag,board,BOARD) $(if $(filter ring,$(OSC)),--rings) $(ARGS)
 
 spice: .venv/gf180 ## a die from a transistor-level Monte Carlo (SEED)
-	$(QUASICHIP) spice --seed $(SEED) --out build/spice $(ARGS)
+	$(QUASICHIP) spice $(call flag,seed,SEED) $(ARGS)
 
 asic: .venv/fpga ## area and critical path in 180 nm cells
-	$(QUASICHIP) asic --out build/asic $(ARGS)
+	$(QUASICHIP) asic $(ARGS)
 
-formal coverage mutate soak: .venv/formal ## the steps of sign-off
+formal coverage mutate soak crossings: .venv/formal ## the steps of sign-off
 	$(QUASICHIP) signoff $@ $(ARGS)
 
-lint: .venv/dev ## ruff, on all code
+crossings: .venv/fpga
+
+lint: .venv/dev ## ruff on all code, and the import rules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 
-# mypy cannot follow setuptools' folder mapping, so it gets a tree of links shaped like the package.
 typecheck: .venv/dev ## mypy, on the source
-	rm -rf build/typecheck/quasichip && mkdir -p build/typecheck/quasichip
-	cd build/typecheck/quasichip && ln -s ../../../quasichip/* ../../../model ../../../rtl \
-		../../../host ../../../tb ../../../sim .
-	cd build/typecheck && ../../$(BIN)/python -m mypy --config-file ../../pyproject.toml -p quasichip
+	$(BIN)/mypy
 
 clean: ## remove build/
 	rm -rf build
@@ -79,12 +75,22 @@ icarus:
 		echo "Icarus is missing, so whatever needs it is skipped. To get it:" \
 		"'sudo apt-get install iverilog', or 'brew install icarus-verilog'."
 
+# conda-forge's Verilator, without the compiler and the Python that it asks for (1.3 GB).
+.venv/conda: Makefile | $(BIN)/pip
+	@if command -v micromamba >/dev/null; then \
+		echo "Installing conda-forge's Verilator into .venv/"; \
+		rm -rf .venv/verilator; \
+		micromamba create --yes --quiet --prefix "$$PWD/.venv/verilator" --no-deps \
+			--override-channels --channel conda-forge $(VERILATOR) && touch $@ || \
+			echo "That failed, so Verilator comes from PATH or from PyPI."; \
+	fi
+
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "quasichip needs Python 3.11 or later: make PYTHON=/path/to/python3.11"; exit 1; }
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' || \
+		{ echo "quasichip needs Python 3.11 to 3.14, as cocotb does: make PYTHON=/path/to/python3.14"; exit 1; }
 	$(PYTHON) -m venv .venv
 
-.venv/base .venv/dev .venv/fpga .venv/formal: pyproject.toml constraints.txt | $(BIN)/pip
+.venv/base .venv/dev .venv/fpga .venv/formal .venv/soc .venv/peers: pyproject.toml constraints.txt | $(BIN)/pip .venv/conda
 	@echo "Installing into .venv/ (once; a minute or two)"
 	$(INSTALL) -e '.$(patsubst %,[%],$(filter-out base,$(@F)))'
 	@touch $@ .venv/base

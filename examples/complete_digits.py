@@ -8,15 +8,12 @@ The images are Alpaydin and Kaynak's handwritten digits, as scikit-learn ships t
 
 import argparse
 import sys
+from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from quasichip.commands.options import integer
-from quasichip.model.errors import QuasichipError
-from quasichip.model.output import prepare_file
-from quasichip.model.readers import from_sklearn
-from quasichip.sim.experiments.sampling import sample_model
-from quasichip.sim.plotting import new_figure, save_figure
+import quasichip as qc
 
 try:
     from sklearn.datasets import load_digits
@@ -29,24 +26,25 @@ SHOWN, PIXELS = 32, 64
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--backend", default="native", help="(default: native, which is the RTL)")
-    parser.add_argument("--digits", type=integer(1, 20), default=8, help="(default: 8)")
-    parser.add_argument("--samples", type=integer(1), default=200, help="for each (default: 200)")
-    parser.add_argument("--out", default="build/digits.png", help="(default: build/digits.png)")
+    add = parser.add_argument
+    add("--backend", default="native", help="(default: native, which is the RTL)")
+    add("--digits", type=int, choices=range(1, 21), default=8, metavar="N", help="(default: 8)")
+    add("--samples", type=int, default=400, help="for each (default: 400)")
+    add("--out", type=Path, default="build/digits.png", help="(default: build/digits.png)")
     args = parser.parse_args()
-    prepare_file(args.out)
+    args.out.parent.mkdir(parents=True, exist_ok=True)
 
     images = (load_digits().data >= 8).astype(int)
     unseen, training = images[: args.digits], images[100:]
     rbm = BernoulliRBM(16, learning_rate=0.05, n_iter=30, random_state=0).fit(training)
-    model = from_sklearn(rbm)
+    model = qc.from_sklearn(rbm)
 
     drawn = []
     for number, image in enumerate(unseen, 1):
         # The visible units come first, so a pixel's position is its variable's.
         upper = dict(enumerate(image[:SHOWN]))
-        result = sample_model(
-            model, args.samples, clamp=upper, chains=1, burn_in=50, thin=2, backend=args.backend
+        result = qc.sample_model(
+            model, args.samples, clamp=upper, chains=2, burn_in=100, thin=10, backend=args.backend
         )
         drawn.append(result.samples[:, :PIXELS])
         print(f"digit {number} of {args.digits} sampled on {args.backend}")
@@ -62,19 +60,19 @@ def main() -> None:
         "one sample": [samples[-1] for samples in drawn],
         "mean": means,
     }
-    figure, axes = new_figure(len(rows), args.digits, panel=(0.9, 0.95))
+    figure = Figure((0.9 * args.digits + 0.3, 0.95 * len(rows)), layout="constrained")
+    axes = figure.subplots(len(rows), args.digits, squeeze=False).reshape(-1)
     for ax, picture in zip(axes, np.concatenate(list(rows.values())), strict=True):
         ax.imshow(picture.reshape(8, 8), cmap="gray_r", vmin=0, vmax=1)
         ax.set(xticks=[], yticks=[], facecolor="#cfe3f0")
-        ax.spines[:].set_visible(True)
     for ax, name in zip(axes[:: args.digits], rows, strict=True):
         ax.set_ylabel(name)
-    save_figure(figure, args.out)
+    figure.savefig(args.out, dpi=120)
     print(f"Wrote {args.out}")
 
 
 if __name__ == "__main__":
     try:
         main()
-    except QuasichipError as error:
+    except (qc.QuasichipError, OSError) as error:
         sys.exit(f"error: {error}")

@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 
 SIGNALS = (
     "gate/ticked",
-    "router/lookup.valid",
-    "router/lookup.owner.unit",
-    "router/word.valid",
-    "emitter/o.valid",
-    "emitter/o.owner.unit",
-    "emitter/o.output.port",
-    "array/lane0/deliver",
-    "array/lane0/input",
+    "router/lookup_valid",
+    "router/lookup_owner_unit",
+    "router/word_valid",
+    "emitter/o_valid",
+    "emitter/o_owner_unit",
+    "emitter/o_output_port",
+    "array/lane0/step",
+    "array/lane0/low",
 )
 CYCLES = 22
 
@@ -62,7 +62,7 @@ def main() -> None:
     ax = figure.subplots()
     for row, name in enumerate(SIGNALS):
         values = [cycle[name] for cycle in cycles]
-        if name.endswith(("valid", "ticked", "deliver")):
+        if name.endswith(("valid", "ticked", "step")):
             ax.stairs([row + 0.3 - 0.6 * (value == 1) for value in values], baseline=None, ec="C0")
             continue
         start = 0

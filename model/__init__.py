@@ -1,1 +1,1 @@
-"""What a network is and does. Imports nothing else of quasichip."""
+"""What a network is and does. Of quasichip, it imports only `support`."""

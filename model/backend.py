@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .checks import integers, one_each, whole
-from .errors import InputError
-from .fsm import MAX_DEPTH
-from .network import MAX_PERIOD, Network
+from quasichip.model.fsm import MAX_DEPTH
+from quasichip.model.network import MAX_PERIOD, Network
+from quasichip.model.thresholds import MAX_TEMPERATURE
+from quasichip.support.checks import integers, one_each, several, shown, whole
+from quasichip.support.errors import InputError
 
 EVENT = np.dtype([("time", np.int64), ("unit", np.int32), ("stream", np.int32), ("port", np.int32)])
 
@@ -39,13 +40,24 @@ class Backend(ABC):
             raise InputError("no network is loaded: call load() first")
         return self._network
 
+    @property
+    def runs_threshold_units(self) -> bool:
+        """Whether networks may have threshold units: by default, if `_fields` is implemented."""
+        return type(self)._fields is not Backend._fields
+
     def load(self, network: Network) -> None:
-        """Start `network` afresh, with time, counts and signature at zero."""
+        """Start `network` afresh, with time, counts, signature and wheel at zero."""
+        if not isinstance(network, Network):
+            raise InputError(f"network must be a Network, not {type(network).__name__}")
+        if network.has_threshold_units and not self.runs_threshold_units:
+            raise InputError("the network has threshold units, but this chip has none")
         self._network = None
         self._load(network)
         self._network = network
-        self._state_count = np.array([unit.fsm.states for unit in network.units], dtype=np.int64)
-        self._is_counter = np.array([unit.fsm.depth is not None for unit in network.units], bool)
+        self._state_count, self._is_counter = np.full(network.size, 2), np.zeros(network.size, bool)
+        for position in np.flatnonzero(~network.is_threshold).tolist():
+            fsm = network.units[position].fsm
+            self._state_count[position], self._is_counter[position] = fsm.states, bool(fsm.depth)
 
     def run(
         self, *, ticks: int | None = None, until: int | None = None, sink: EventSink | None = None
@@ -56,6 +68,8 @@ class Backend(ABC):
         """
         if ticks is None and until is None:
             raise InputError("say how far to run: give ticks, until or both")
+        if sink is not None and not callable(sink):
+            raise InputError(f"sink must be a function, not {shown(sink)}")
         count = FOREVER if ticks is None else whole("ticks", ticks, 0, FOREVER)
         limit = FOREVER if until is None else whole("until", until, 0, FOREVER)
         if len(self.network.oscillators):
@@ -75,10 +89,12 @@ class Backend(ABC):
         *,
         ticks: ArrayLike | None = None,
         times: ArrayLike | None = None,
+        temperatures: ArrayLike | None = None,
     ) -> NDArray[np.int8]:
         """Run to each of a rising series of stops, and return a row of values for each.
 
         The stops are `times`, as for `run(until=...)`, or totals of `ticks` since the load.
+        `temperatures[k]` is set before running to stop k, and the last one stays.
         """
         if (ticks is None) == (times is None):
             raise InputError("give either ticks or times")
@@ -88,10 +104,14 @@ class Backend(ABC):
             raise InputError("the stops must be a list that never goes back")
         if not len(self.network.oscillators):
             raise InputError("the network has no oscillator, so it never ticks")
-        return self._sample(self._positions(units), stops, by_time)
+        if temperatures is None:
+            return self._sample(self._positions(units), stops, by_time)
+        self._require_threshold_units()
+        schedule = one_each("temperature", temperatures, 0, MAX_TEMPERATURE, len(stops))
+        return self._sample_schedule(self._positions(units), stops, by_time, schedule)
 
     def states(self, units: Units | None = None) -> Ints:
-        """Each unit's FSM state."""
+        """Each unit's FSM state. A threshold unit's state is its value."""
         return self._states(self._positions(units))
 
     def values(self, units: Units | None = None) -> NDArray[np.int8]:
@@ -102,20 +122,36 @@ class Backend(ABC):
         """Events since the load: a row for each unit, a column for each port."""
         return self._counts(self._positions(units))
 
+    def fields(self, units: Units | None = None) -> Ints:
+        """Each threshold unit's field. Here None means all the threshold units."""
+        is_threshold = self.network.is_threshold
+        positions = np.flatnonzero(is_threshold) if units is None else self._positions(units)
+        self._require(is_threshold, positions, "a threshold unit")
+        return self._fields(positions) if len(positions) else np.empty(0, np.int64)
+
+    def set_temperature(self, temperature: int) -> None:
+        """Scale the thresholds of all threshold units, from the next tick on."""
+        self._require_threshold_units()
+        self._set_temperature(whole("temperature", temperature, 0, MAX_TEMPERATURE))
+
     def set_states(self, units: Units | None, states: ArrayLike) -> None:
-        """Move units to new states. Values and hold latches follow at the next tick."""
+        """Move units to new states, with no event.
+
+        An FSM unit's value and hold latch follow at its next tick. A threshold unit's value, and
+        the fields of its targets, change at once.
+        """
         positions = self._positions(units)
         new = one_each("state", states, 0, FOREVER, len(positions))
-        for k in np.flatnonzero(new >= self._state_count[positions])[:1]:
-            name = self.network.units[positions[k]].name
-            raise InputError(f"unit {name!r} has no state {new[k]}")
+        beyond = np.flatnonzero(new >= self._state_count[positions])
+        if len(beyond):
+            name = self.network.units[positions[beyond[0]]].name
+            raise InputError(f"unit {name!r} has no state {new[beyond[0]]}")
         self._set_states(positions, new)
 
     def set_depths(self, units: Units | None, depths: ArrayLike) -> None:
         """Resize counters. Each keeps its distance from the threshold, as far as that fits."""
         positions = self._positions(units)
-        for position in positions[~self._is_counter[positions]][:1]:
-            raise InputError(f"unit {self.network.units[position].name!r} is not a counter")
+        self._require(self._is_counter, positions, "a counter")
         if np.bincount(positions).max(initial=0) > 1:
             raise InputError("a unit can be given only one depth at a time")
         new = one_each("depth", depths, 1, MAX_DEPTH, len(positions))
@@ -154,11 +190,29 @@ class Backend(ABC):
 
     def _positions(self, units: Units | None) -> Ints:
         if units is None:
-            return np.arange(len(self.network.units))
+            return np.arange(self.network.size)
         if isinstance(units, np.ndarray) and units.dtype.kind in "iu":
-            return integers("a unit's position", units, 0, len(self.network.units) - 1).reshape(-1)
-        listed = [units] if isinstance(units, str | int) else units
+            return integers("a unit's position", units, 0, self.network.size - 1).reshape(-1)
+        listed = [units] if isinstance(units, str | int | np.integer) else several("units", units)
         return np.array([self.network.index(unit) for unit in listed], dtype=np.int64)
+
+    def _require(self, is_kind: NDArray[np.bool_], positions: Ints, kind: str) -> None:
+        others = positions[~is_kind[positions]]
+        if len(others):
+            raise InputError(f"unit {self.network.units[others[0]].name!r} is not {kind}")
+
+    def _require_threshold_units(self) -> None:
+        if not self.network.has_threshold_units:
+            raise InputError("the network has no threshold unit, so it has no temperature")
+
+    def _sample_schedule(
+        self, units: Ints, stops: Ints, by_time: bool, temperatures: Ints
+    ) -> NDArray[np.int8]:
+        rows = np.empty((len(stops), len(units)), dtype=np.int8)
+        for k, temperature in enumerate(temperatures.tolist()):
+            self._set_temperature(temperature)
+            rows[k] = self._sample(units, stops[k : k + 1], by_time)[0]
+        return rows
 
     def _sample(self, units: Ints, stops: Ints, by_time: bool) -> NDArray[np.int8]:
         rows = np.empty((len(stops), len(units)), dtype=np.int8)
@@ -171,6 +225,13 @@ class Backend(ABC):
                 done = stop
             row[:] = self._values(units)
         return rows
+
+    # A back end without threshold units leaves these two out, and `load` then refuses such units.
+    def _fields(self, units: Ints) -> Ints:
+        raise NotImplementedError
+
+    def _set_temperature(self, temperature: int) -> None:
+        raise NotImplementedError
 
     @abstractmethod
     def _load(self, network: Network) -> None: ...

@@ -4,14 +4,16 @@ This is the only place where a seed enters a run.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .checks import whole
-from .errors import InputError
-from .network import MAX_OSCILLATORS, MAX_PERIOD, Oscillator
+from quasichip.model.network import MAX_OSCILLATORS, MAX_PERIOD, Oscillator
+from quasichip.model.thresholds import WHEEL_SIZE
+from quasichip.support.checks import array, integers, positive, real, reals, whole
+from quasichip.support.errors import InputError
 
 QUANTA_PER_SECOND = 10**9
 CHIP_OSCILLATORS = 2048
@@ -21,23 +23,40 @@ MAX_MISMATCH = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Die:
-    """A period and a phase, in nanoseconds, for each oscillator. `die[k]` is an `Oscillator`."""
+    """A period and a phase, in nanoseconds, for each oscillator. `die[k]` is an `Oscillator`.
+
+    Each oscillator also has a step, drawn from `step_seed`: `die.with_step(k)` includes it.
+    """
 
     periods: NDArray[np.int64]
     phases: NDArray[np.int64]
+    step_seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, least in (("periods", 1), ("phases", 0)):
+            quanta = reals(name, getattr(self, name), 1).clip(-(2**62), 2**62).astype(np.int64)
+            object.__setattr__(self, name, integers(name, quanta, least, MAX_PERIOD - 1 + least))
+        whole("step_seed", self.step_seed, 0, MAX_SEED)
+        if len(self.phases) != len(self.periods):
+            raise InputError("periods and phases must be lists of the same length")
 
     @classmethod
     def from_frequencies(cls, frequencies_hz: ArrayLike, *, seed: int = 0) -> Self:
         """Oscillators at the given frequencies, each with a phase drawn from `seed`."""
-        hz = np.asarray(frequencies_hz, dtype=float).reshape(-1)
+        try:
+            hz = array("frequencies_hz", frequencies_hz).astype(float).reshape(-1)
+        except (TypeError, ValueError):
+            raise InputError("frequencies_hz must be a list of numbers") from None
         slowest = QUANTA_PER_SECOND / MAX_PERIOD
-        for k in np.flatnonzero(~((hz >= slowest) & (hz <= QUANTA_PER_SECOND)))[:1]:
+        outside = np.flatnonzero(~((hz >= slowest) & (hz <= QUANTA_PER_SECOND)))
+        if len(outside):
+            k = outside[0]
             raise InputError(
                 f"oscillator {k}: {hz[k]:g} Hz is not between {slowest:.3f} Hz and 1 GHz"
             )
         periods = np.rint(QUANTA_PER_SECOND / hz).astype(np.int64)
         turns = generator(seed, "phases").random(len(periods))
-        return cls(periods, (turns * periods).astype(np.int64))
+        return cls(periods, (turns * periods).astype(np.int64), seed)
 
     @classmethod
     def uniform(
@@ -50,7 +69,7 @@ class Die:
     ) -> Self:
         """Frequencies uniform in a band, as in the paper's simulations."""
         count = whole("oscillators", oscillators, 1, MAX_OSCILLATORS)
-        if not 0 < low_hz <= high_hz < np.inf:
+        if not positive("low_hz", low_hz) <= positive("high_hz", high_hz):
             raise InputError(f"{low_hz} to {high_hz} Hz is not a band of frequencies")
         hz = generator(seed, "frequencies").uniform(low_hz, high_hz, count)
         return cls.from_frequencies(hz, seed=seed)
@@ -70,8 +89,7 @@ class Die:
         A period is two trips round the ring, so frequencies spread by about
         `mismatch / sqrt(stages)`.
         """
-        if not 0 < nominal_hz < np.inf:
-            raise InputError(f"nominal_hz must be a positive number, not {nominal_hz}")
+        positive("nominal_hz", nominal_hz)
         delays = stage_delays(seed, mismatch=mismatch, oscillators=oscillators, stages=stages)
         return cls.from_frequencies(nominal_hz / delays.mean(axis=1), seed=seed)
 
@@ -80,9 +98,24 @@ class Die:
         """Each oscillator's frequency."""
         return QUANTA_PER_SECOND / self.periods
 
+    @cached_property
+    def steps(self) -> NDArray[np.int64]:
+        """How far each oscillator turns the wheel: scattered, and all different up to 4,095.
+
+        Steps in a pattern, such as 1, 2, 3, ..., correlate the thresholds of successive ticks.
+        """
+        scattered = 1 + generator(self.step_seed, "steps").permutation(WHEEL_SIZE - 1)
+        return np.resize(scattered, len(self))
+
+    def with_step(self, number: SupportsIndex) -> Oscillator:
+        """`die[number]` with its step, as a network of threshold units needs it."""
+        k = whole("number", number, -len(self), len(self) - 1)
+        return Oscillator(self.periods.item(k), self.phases.item(k), self.steps.item(k))
+
     def after(self, time: int) -> Self:
         """The same die, with its clock restarted at `time`."""
-        return type(self)(self.periods, (self.phases - time) % self.periods)
+        whole("time", time, -(2**62), 2**62)
+        return type(self)(self.periods, (self.phases - time) % self.periods, self.step_seed)
 
     def __len__(self) -> int:
         return len(self.periods)
@@ -102,8 +135,7 @@ def stage_delays(
     shape = whole("oscillators", oscillators, 1, MAX_OSCILLATORS), whole("stages", stages, 3, 101)
     if stages % 2 == 0:
         raise InputError(f"a ring needs an odd number of stages, not {stages}")
-    if not 0 <= mismatch <= MAX_MISMATCH:
-        raise InputError(f"mismatch must be from 0 to {MAX_MISMATCH}, not {mismatch}")
+    real("mismatch", mismatch, 0, MAX_MISMATCH)
     sigma = np.sqrt(np.log1p(mismatch**2))
     return generator(seed, "frequencies").lognormal(-(sigma**2) / 2, sigma, shape)
 
@@ -111,3 +143,9 @@ def stage_delays(
 def generator(seed: int, purpose: str) -> np.random.Generator:
     """A stream of its own for each use of a seed, so that no two uses are correlated."""
     return np.random.default_rng([whole("seed", seed, 0, MAX_SEED), *purpose.encode()])
+
+
+def die_seed(seed: int, number: int) -> int:
+    """The seed of one of a run's dies. Die 0 is the one that `seed` itself gives."""
+    seed = whole("seed", seed, 0, MAX_SEED)
+    return int(np.random.default_rng([seed, number]).integers(2**62)) if number else seed

@@ -6,14 +6,24 @@ from math import gcd
 import numpy as np
 from numpy.typing import NDArray
 
-from .die import Die
-from .errors import InputError, QuasichipWarning
-from .network import Network
+from quasichip.model.die import Die
+from quasichip.model.network import Network
+from quasichip.support.errors import InputError, QuasichipWarning
 
 SIMPLE_RATIOS = [(a, b) for a in range(2, 5) for b in range(1, a) if gcd(a, b) == 1]
 
 TOLERATED = 0.01
 """Among 2048 periods two are often equal by chance, and so small a share does no harm."""
+
+FEWEST_STEPS = 32
+"""With fewer different steps than this, threshold units sample with a bias that shows."""
+
+FEWEST_SWAPS = 2.0
+"""The least product of the number of oscillators and their relative spread of frequency.
+
+It is about how often a tick changes places with another in one period. If that is rare, the wheel
+turns by the same amount between a unit's ticks, and its thresholds follow from each other.
+"""
 
 
 def require_oscillators(die: Die, count: int, what: str) -> None:
@@ -39,6 +49,31 @@ def warn_of_related_periods(network: Network) -> None:
         QuasichipWarning,
         stacklevel=2,
     )
+
+
+def warn_of_few_steps(network: Network) -> None:
+    """Warn if a network has threshold units, but too few oscillators that turn the wheel."""
+    steps = np.count_nonzero(np.unique(network.steps))
+    if network.has_threshold_units and steps < FEWEST_STEPS:
+        warnings.warn(
+            f"the oscillators turn the wheel by only {steps} different steps, so the thresholds "
+            "do not look random: take about 64 from the die, if need be for a spare unit",
+            QuasichipWarning,
+            stacklevel=2,
+        )
+
+
+def warn_of_narrow_band(rates: NDArray[np.float64]) -> None:
+    """Warn if oscillators of these `rates` change their order too slowly for threshold units."""
+    spread = rates.std() / rates.mean()
+    # A network with fewer has had the warning of `warn_of_few_steps`.
+    if len(rates) >= FEWEST_STEPS and len(rates) * spread < FEWEST_SWAPS:
+        warnings.warn(
+            f"the frequencies of {len(rates)} oscillators spread by only {spread:.1%}, so the "
+            f"samples may be biased: they need {FEWEST_SWAPS / len(rates):.1%} or more",
+            QuasichipWarning,
+            stacklevel=3,
+        )
 
 
 def _related(periods: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
-from .checks import whole
-from .errors import InputError
+from quasichip.support.checks import whole
+from quasichip.support.errors import InputError
 
 SILENT = -1
 """The port of a state that emits nothing."""

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.csgraph import connected_components
 
-from .checks import whole
-from .errors import InputError
-from .fsm import FSM, MAX_PORTS
+from quasichip.model.fsm import FSM, MAX_PORTS
+from quasichip.support.checks import instance, whole
+from quasichip.support.errors import InputError
 
 Floats = NDArray[np.float64]
 
@@ -19,6 +19,7 @@ def stationary(fsm: FSM, rates: ArrayLike, *, initial: int | None = None) -> Flo
     If the chain can be trapped in several ways, each trap is weighted by the chance of falling
     into it from `initial`. A periodic chain gives the average over its cycle.
     """
+    instance("fsm", fsm, FSM)
     start = whole("initial", fsm.initial if initial is None else initial, 0, fsm.states - 1)
     moves = np.zeros((fsm.states, fsm.states))
     np.add.at(moves, (np.arange(fsm.states)[:, None], np.array(fsm.next)), _chances(fsm, rates))
@@ -40,7 +41,7 @@ def activation(
 
     All other input events arrive at input 0.
     """
-    if fsm.inputs < 2:
+    if instance("fsm", fsm, FSM).inputs < 2:
         raise InputError("an activation function needs an FSM with inputs 0 and 1")
     fractions = _numbers("fraction", fraction)
     if (fractions > 1).any():
@@ -58,8 +59,9 @@ def _numbers(what: str, values: ArrayLike) -> Floats:
         numbers = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"each {what} must be a number") from None
-    for wrong in numbers[~(np.isfinite(numbers) & (numbers >= 0))][:1]:
-        raise InputError(f"each {what} must be finite and not negative, but one is {wrong:g}")
+    wrong = numbers[~(np.isfinite(numbers) & (numbers >= 0))]
+    if len(wrong):
+        raise InputError(f"each {what} must be finite and not negative, but one is {wrong[0]:g}")
     return numbers
 
 
@@ -73,7 +75,7 @@ def _chances(fsm: FSM, rates: ArrayLike) -> Floats:
 
 
 def _fold(moves: Floats, keep: int) -> None:
-    """Remove all states but the first `keep`, last first, and send their visitors straight on.
+    """Remove all states but the first `keep`, last first, and pass their transitions on.
 
     This is Grassmann, Taksar and Heyman's elimination. It never subtracts, so it stays accurate
     where a linear solver does not, as for a deep counter whose far end is almost never seen.

@@ -1,6 +1,7 @@
 """The golden reference: the paper's semantics in plain Python, with no thought for speed.
 
-The fast engine and the hardware are both held to it, event for event.
+The fast engine and the hardware are both held to it, event for event. The wheel and threshold
+units are this project's addition to the paper.
 """
 
 import heapq
@@ -9,8 +10,9 @@ import zlib
 from collections import defaultdict
 from typing import NamedTuple
 
-from .fsm import SILENT, counter
-from .network import HOLD, Network
+from quasichip.model.fsm import SILENT, counter
+from quasichip.model.network import HOLD, Network
+from quasichip.model.thresholds import THRESHOLD_SCALE, WHEEL_SIZE
 
 
 class Event(NamedTuple):
@@ -36,6 +38,13 @@ class Reference:
         for source, port, target, input_, stream in network.routes.tolist():
             self.routes[source, stream, port].append((target, input_))
 
+        self.bias = {u: unit.bias for u, unit in enumerate(network.units) if unit.bias is not None}
+        self.weights = defaultdict(list)
+        for source, target, weight in network.weights.tolist():
+            self.weights[target].append((source, weight))
+        self.thresholds, self.temperature = network.thresholds.tolist(), network.temperature
+        self.wheel, self.steps = 0, network.steps.tolist()
+
         self.owner = network.oscillators[["unit", "stream"]].tolist()
         self.period = network.oscillators["period"].tolist()
         # Ordered by time, then by oscillator number: ties go in file order.
@@ -50,12 +59,27 @@ class Reference:
     def tick(self, time: int, oscillator: int) -> Event | None:
         """Fig. 1a: the owner's state picks the port on which the oscillator's tick leaves."""
         unit, stream = self.owner[oscillator]
+        self.wheel = (self.wheel + self.steps[oscillator]) % WHEEL_SIZE
+        if unit in self.bias:
+            return self.emit(time, oscillator, self.state[unit]) if self.flip(unit) else None
         port = self.fsm[unit].output[self.state[unit]]
         if stream == HOLD:
             self.latch[unit] = port
             return None
         port = self.latch.get(unit, port)
         return None if port == SILENT else self.emit(time, oscillator, port)
+
+    def flip(self, unit: int) -> bool:
+        """Flip a threshold unit if that costs less than the threshold at the wheel's position."""
+        cost = self.field(unit) if self.state[unit] else -self.field(unit)
+        flips = cost * THRESHOLD_SCALE < self.thresholds[self.wheel] * self.temperature
+        if flips:
+            self.state[unit] = 1 - self.state[unit]
+        return bool(flips)
+
+    def field(self, unit: int) -> int:
+        """A threshold unit's bias, plus the weight from each source that is 1."""
+        return self.bias[unit] + sum(w for source, w in self.weights[unit] if self.state[source])
 
     def emit(self, time: int, oscillator: int, port: int) -> Event:
         """Deliver an event along all its routes, in file order."""
@@ -70,6 +94,12 @@ class Reference:
     def run(self, ticks: int) -> list[Event]:
         """The events of the next `ticks` ticks."""
         return [event for _ in range(ticks) if (event := self.step())]
+
+    def set_state(self, unit: int, state: int) -> None:
+        """Move a unit, with no event. A threshold unit's state is also its value."""
+        self.state[unit] = state
+        if unit in self.bias:
+            self.value[unit] = state
 
     def set_depth(self, unit: int, depth: int) -> None:
         """Resize a counter about its threshold, so that its output stays."""

@@ -1,6 +1,6 @@
 """`python -m quasichip` is the `quasichip` command."""
 
-from .cli import main
+from quasichip.cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

@@ -9,22 +9,26 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from .model.errors import CheckError, InputError, QuasichipError, QuasichipWarning
+from quasichip.support.errors import CheckError, InputError, QuasichipError, QuasichipWarning
 
 COMMANDS = {
     "wta": "run the paper's winner-take-all experiment and check it",
     "run": "run a network file and write its events",
     "sample": "sample an RBM, Ising model or Markov network",
+    "anneal": "look for the least energy of a QUBO, Ising model or RBM",
     "maxcut": "look for the maximum cut of a graph",
     "paper": "reproduce every result of the paper, with a report",
     "verilog": "write the chip as one Verilog file",
+    "image": "write the register words that load a network, as hex or C",
+    "driver": "write the C driver and its register header",
+    "soc": "run the chip from the firmware of a RISC-V CPU, and check it",
     "bitstream": "build the chip for an FPGA board",
     "board": "simulate a board behind a pseudo-terminal, for --backend serial:PORT",
     "rings": "measure the frequencies of a chip's ring oscillators",
     "spice": "draw a die from a transistor-level Monte Carlo",
     "asic": "report area and critical path in 180 nm cells",
     "bench": "measure speed, beside peers",
-    "signoff": "run the formal proofs, coverage, mutation or the soak",
+    "signoff": "run the proofs, coverage, mutation, the soak or the check of clock crossings",
 }
 
 
@@ -75,14 +79,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", QuasichipWarning)
             warnings.showwarning = _show_warning
             args = _parse(sys.argv[1:] if argv is None else argv)
-            return int(args.main(args))
+            from quasichip.support.progress import progress_shown
+
+            with progress_shown():
+                return int(args.main(args))
     except InputError as error:
         return _fail(error, 2)
     except CheckError as error:
         return _fail(error, 1)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return 141  # 128 + SIGPIPE, which Windows does not define
     except (QuasichipError, OSError) as error:
         return _fail(error, 3)
     except MemoryError:

@@ -6,19 +6,25 @@ request until it sees the acknowledge. Only a reset withdraws a request.
 
 from amaranth import Module, Signal
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
+
+from quasichip.rtl.synchroniser import ASYNC_REG, STAGES, synchronised
 
 
 class AERReceiver(wiring.Component):
-    """AER in. It keeps no event: the acknowledge says that `o` has handed it on.
+    """AER in. It stores no event, and acknowledges one only when `o` has handed it on.
 
     So a reset here loses nothing, and a request that the partner withdraws is forgotten.
 
-    o: the event, `latency` cycles after its request.
+    Ports
+    -----
+    req : in, 1. The partner's request. Asynchronous.
+    address : in, the size of `layout`. The event. Asynchronous, and steady while `req` waits.
+    ack : out, 1. Rises a cycle after `o` is taken, and falls `latency + 1` cycles after `req` does.
+    o : out, a stream of `layout`. The event, `latency` cycles after its request.
     """
 
-    latency = 2
+    latency = STAGES
 
     def __init__(self, layout: data.Layout) -> None:
         super().__init__(
@@ -32,19 +38,24 @@ class AERReceiver(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        req = Signal()
-        m.submodules.req = FFSynchronizer(self.req, req, stages=self.latency, reset_less=False)
-        # The request has a flip-flop more to pass, so the address has settled when it counts.
-        m.d.sync += self.o.payload.eq(self.address)
-        m.d.comb += self.o.valid.eq(req & ~self.ack)
+        req = synchronised(m, self.req, name="req")
+        # The request passes one flip-flop more, so the address has settled by the time it is used.
+        sampled = Signal.like(self.address, attrs=ASYNC_REG)
+        m.d.sync += sampled.eq(self.address)
+        m.d.comb += [self.o.payload.eq(sampled), self.o.valid.eq(req & ~self.ack)]
         m.d.sync += self.ack.eq(req & (self.ack | self.o.ready))
         return m
 
 
 class AERSender(wiring.Component):
-    """AER out. The address is on the pins a cycle before the request, until the acknowledge.
+    """AER out: sends one event at a time.
 
-    i: events. It is ready only when the last one has been acknowledged.
+    Ports
+    -----
+    i : in, a stream of `layout`. Events. It is ready only when the last has been acknowledged.
+    req : out, 1. Rises two cycles after `i` is taken, or later if `ack` is still high.
+    address : out, the size of `layout`. Steady from a cycle before `req` until `req` falls.
+    ack : in, 1. The partner's acknowledge. Asynchronous.
     """
 
     def __init__(self, layout: data.Layout) -> None:
@@ -60,8 +71,7 @@ class AERSender(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # Taken as high after reset, in case the partner has yet to finish an old handshake.
-        ack = Signal()
-        m.submodules.ack = FFSynchronizer(self.ack, ack, init=1, reset_less=False)
+        ack = synchronised(m, self.ack, name="ack", init=1)
         # Reset leaves it alone: the partner may be about to take the request that is withdrawn.
         address = Signal.like(self.address, reset_less=True)
         loaded = Signal()

@@ -15,9 +15,6 @@ def named(m: Module, name: str, value: Value) -> Signal:
 class Arbiter(wiring.Component):
     """Turns `count` requests into a stream of their numbers, one every two cycles at best.
 
-    request: a bit for each client, held until its grant.
-    grant: the request is taken this cycle. Its number is on `o` after `latency` cycles or more.
-
     Each node holds one number, and its two children take turns when both have one. So a request
     leaves within `bound` items of being raised, and a tie is won by either side equally often.
     A rotating priority would give nearly every tie between neighbours to the lower number, which
@@ -25,6 +22,12 @@ class Arbiter(wiring.Component):
 
     A level is written as vectors with a bit for each node, which simulators handle a word at a
     time: node k of a level of n takes from nodes k and k + n of the level below.
+
+    Ports
+    -----
+    request : in, `count`. A bit for each client, held until its grant.
+    grant : out, `count`. That request is taken in this cycle.
+    o : out, a stream of log2(count). Its number, `latency` cycles after the grant or later.
     """
 
     def __init__(self, count: int) -> None:

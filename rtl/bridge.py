@@ -10,34 +10,27 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from . import protocol
-from .bus import BUS
-from .framing import RECEIVED, SENT, Deframer, Framer
-from .layouts import WORD, layout_of, to_word
-from .protocol import ANSWER_WORDS, FRAME_WORDS, Outcome
-from .uart import UARTReceiver, UARTSender
-
-_JOB = wiring.Signature(
-    {
-        "start": Out(1),
-        "in_session": Out(1),
-        "request": Out(stream.Signature(WORD)),
-        "exhausted": Out(1),
-        "full": Out(1),
-        "answer": In(stream.Signature(SENT, always_ready=True)),
-    }
-)
-"""One request, seen from the mailbox: its words after the header, and those of its answer.
-
-exhausted: the request has no more words. full: the answer has room only for its trailer.
-"""
+from quasichip.rtl import protocol
+from quasichip.rtl.bus import BUS
+from quasichip.rtl.executor import JOB, Executor
+from quasichip.rtl.framing import RECEIVED, SENT, Deframer, Framer
+from quasichip.rtl.layouts import WORD, layout_of
+from quasichip.rtl.protocol import ANSWER_WORDS, FRAME_WORDS
+from quasichip.rtl.uart import UARTReceiver, UARTSender
 
 
 class Bridge(wiring.Component):
-    """Serves `protocol` on `rx` and `tx`, at `divisor` cycles a bit, as the master of `bus`."""
+    """Serves `protocol` on `rx` and `tx`, at `divisor` cycles a bit, as the master of `bus`.
 
-    def __init__(self, *, divisor: int) -> None:
-        self._divisor = divisor
+    A request waits for the chip for at most `patience` cycles, which is a power of two.
+
+    rx    in, 1        The line from the host. Asynchronous; high when idle.
+    tx    out, 1       The line to the host, from a register; high when idle.
+    bus   out, `BUS`   One access at a time, and only once its whole request has come intact.
+    """
+
+    def __init__(self, *, divisor: int, patience: int = protocol.PATIENCE) -> None:
+        self._divisor, self._patience = divisor, patience
         super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1), "bus": Out(BUS)})
 
     def elaborate(self, platform: object) -> Module:
@@ -45,7 +38,7 @@ class Bridge(wiring.Component):
         m.submodules.receiver = receiver = UARTReceiver(divisor=self._divisor)
         m.submodules.deframer = deframer = Deframer()
         m.submodules.mailbox = mailbox = Mailbox()
-        m.submodules.executor = executor = Executor()
+        m.submodules.executor = executor = Executor(patience=self._patience)
         m.submodules.framer = framer = Framer()
         m.submodules.sender = sender = UARTSender(divisor=self._divisor)
         m.d.comb += [receiver.rx.eq(self.rx), mailbox.i.eq(deframer.o), self.tx.eq(sender.tx)]
@@ -62,10 +55,14 @@ class Mailbox(wiring.Component):
 
     A request that comes again gets the kept answer, and is not carried out again. The mailbox does
     one thing at a time, and drops a frame of which any word came while it was at work.
+
+    i     in, `RECEIVED`       Words and ends of frames, as strobes that cannot be held back.
+    job   out, `JOB`           Starts four cycles after the end of a new request.
+    o     out, stream of 33    The answer's words, at most one in two cycles.
     """
 
     def __init__(self) -> None:
-        super().__init__({"i": In(RECEIVED), "job": Out(_JOB), "o": Out(stream.Signature(SENT))})
+        super().__init__({"i": In(RECEIVED), "job": Out(JOB), "o": Out(stream.Signature(SENT))})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -80,8 +77,14 @@ class Mailbox(wiring.Component):
         address = Mux(appending, Cat(answer_end, 1), Cat(cursor[:-1], sending))
         word = _single_port_ram(m, address, storing | appending, stored)
 
+        # `word` and the comparisons with the cursor follow it a cycle late.
         settled = Signal()
-        m.d.sync += settled.eq(~(appending | advance | rewind))
+        at_request_end = Signal(reset_less=True)
+        m.d.sync += [
+            settled.eq(~(appending | advance | rewind)),
+            at_request_end.eq(cursor == request_end),
+            self.o.payload.last.eq(cursor == answer_end),
+        ]
         with m.If(rewind):
             m.d.sync += cursor.eq(0)
         with m.Elif(advance):
@@ -97,9 +100,11 @@ class Mailbox(wiring.Component):
         last = Signal.like(header, reset_less=True)
         known = Signal(reset_less=True)
         gap = Signal.like(header.sequence, reset_less=True)
+        is_answer = Signal(reset_less=True)
         m.d.sync += [
             known.eq(job.in_session & (header.session == last.session)),
             gap.eq(header.sequence - last.sequence),
+            is_answer.eq(header.answer),
         ]
 
         with m.FSM():
@@ -111,9 +116,9 @@ class Mailbox(wiring.Component):
                     m.next = "fetch"
             with m.State("fetch"):
                 with m.If(settled):
-                    m.next = "judge"
-            with m.State("judge"):
-                with m.If(header.answer | (known & gap[1:].any())):
+                    m.next = "check"
+            with m.State("check"):
+                with m.If(is_answer | (known & gap[1:].any())):
                     m.next = "receive"
                 with m.Elif(known & ~gap[0]):
                     m.d.comb += rewind.eq(1)
@@ -125,7 +130,7 @@ class Mailbox(wiring.Component):
             with m.State("echo"):
                 m.d.comb += [stored.eq(word | protocol.HEADER.pack(answer=1)), appending.eq(1)]
                 m.d.comb += [advance.eq(1), job.start.eq(1)]
-                m.d.sync += answer_end.eq(1)
+                m.d.sync += [answer_end.eq(1), job.full.eq(0)]
                 m.next = "execute"
             with m.State("execute"):
                 m.d.comb += [stored.eq(job.answer.payload.word), appending.eq(job.answer.valid)]
@@ -135,7 +140,8 @@ class Mailbox(wiring.Component):
                     m.next = "send"
                 with m.Elif(job.answer.valid):
                     m.d.sync += answer_end.eq(answer_end + 1)
-                m.d.comb += job.request.valid.eq(settled & ~job.exhausted)
+                    m.d.sync += job.full.eq(answer_end == ANSWER_WORDS)
+                m.d.comb += job.request.valid.eq(settled & ~at_request_end)
             with m.State("send"):
                 m.d.comb += [sending.eq(1), self.o.valid.eq(settled)]
                 m.d.comb += advance.eq(self.o.valid & self.o.ready)
@@ -145,10 +151,9 @@ class Mailbox(wiring.Component):
 
         m.d.comb += [
             job.request.payload.eq(word),
-            job.exhausted.eq(cursor == request_end),
-            job.full.eq(answer_end == 1 + ANSWER_WORDS),
+            job.exhausted.eq(settled & at_request_end),
+            job.opens.eq(last.opens),
             self.o.payload.word.eq(word),
-            self.o.payload.last.eq(cursor == answer_end),
         ]
         return m
 
@@ -162,69 +167,3 @@ def _single_port_ram(m: Module, address: Value, write: Value, stored: Value) -> 
     m.d.comb += [writer.addr.eq(address), writer.en.eq(write), writer.data.eq(stored)]
     m.d.comb += [reader.addr.eq(writer.addr), reader.en.eq(~writer.en)]
     return reader.data
-
-
-class Executor(wiring.Component):
-    """Makes a request's accesses one at a time, up to the first that fails, and adds a trailer."""
-
-    def __init__(self) -> None:
-        super().__init__({"job": In(_JOB), "bus": Out(BUS)})
-
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        job, bus = self.job, self.bus
-        burst = Signal(layout_of(protocol.BURST), reset_less=True)
-        made = Signal(range(2 * FRAME_WORDS), reset_less=True)
-        outcome = Signal(Outcome, reset_less=True)
-        m.d.comb += [
-            bus.address.eq(burst.address),
-            bus.write.eq(burst.write),
-            bus.w_data.eq(job.request.payload),
-        ]
-
-        def finish(why: Outcome) -> None:
-            m.d.sync += outcome.eq(why)
-            m.next = "trailer"
-
-        with m.FSM():
-            with m.State("idle"):
-                m.d.sync += made.eq(0)
-                with m.If(job.start):
-                    m.next = "burst"
-            with m.State("burst"):
-                m.d.comb += job.request.ready.eq(1)
-                m.d.sync += burst.eq(job.request.payload)
-                with m.If(~job.in_session):
-                    finish(Outcome.NO_SESSION)
-                with m.Elif(job.exhausted):
-                    finish(Outcome.DONE)
-                with m.Elif(job.request.valid):
-                    m.next = "ask"
-            with m.State("ask"):
-                m.d.comb += job.request.ready.eq(burst.write)
-                with m.If(Mux(burst.write, job.exhausted, job.full)):
-                    finish(Outcome.MALFORMED)
-                with m.Elif(job.request.valid | ~burst.write):
-                    m.d.comb += bus.valid.eq(1)
-                    m.next = "wait"
-            with m.State("wait"):
-                m.d.comb += job.answer.payload.word.eq(bus.r_data)
-                with m.If(bus.done & bus.error):
-                    finish(Outcome.REFUSED)
-                with m.Elif(bus.done):
-                    m.d.comb += job.answer.valid.eq(~burst.write)
-                    m.d.sync += [
-                        made.eq(made + 1),
-                        burst.address.eq(burst.address + 1),
-                        burst.further.eq(burst.further - 1),
-                    ]
-                    m.next = "ask"
-                    with m.If(burst.further == 0):
-                        m.next = "burst"
-            with m.State("trailer"):
-                trailer = to_word(
-                    protocol.TRAILER, made=made, outcome=outcome, version=protocol.VERSION
-                )
-                m.d.comb += [job.answer.valid.eq(1), job.answer.payload.eq(Cat(trailer, 1))]
-                m.next = "idle"
-        return m

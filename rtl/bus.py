@@ -1,14 +1,18 @@
 """The host bus: decodes accesses, refuses those that are not allowed, and clears the memories."""
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from functools import reduce
+from operator import or_
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from . import registers as reg
-from .config import Config
-from .layouts import WORD, HostPort
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import Config
+from quasichip.rtl.layouts import WORD, HostPort
 
-REGISTER_SPACE = 1 << max(register.address for register in reg.RING_REGISTERS).bit_length()
+_REGISTER_BITS = max(register.address for register in reg.RING_REGISTERS).bit_length()
+REGISTER_SPACE = 1 << _REGISTER_BITS
 
 BUS = wiring.Signature(
     {
@@ -23,23 +27,36 @@ BUS = wiring.Signature(
 )
 """The bus, seen from the host. It takes an access on any cycle, and never makes the host wait.
 
-`done` answers each access `BusDecoder.latency` cycles after `valid`, with `r_data` for a read. With
-`error`, the access was refused and did nothing. `r_data` is 0 at all other times.
+Ports
+-----
+valid : out, 1. An access is made in this cycle.
+write : out, 1. address : out, 24. w_data : out, 32. With `valid`, that access.
+done : in, 1. Answers it, `BusDecoder.latency` cycles later.
+error : in, 1. With `done`, the access was refused and did nothing.
+r_data : in, 32. With `done`, the word that was read. It is 0 at all other times.
 """
 
 
 class BusDecoder(wiring.Component):
-    """Turns the bus into a `HostPort` for the registers, and one for each region, named after it.
+    """Turns the bus into a `HostPort` for the registers, and one for each region.
 
-    busy: refuse the memories, and writes that would disturb the command under way.
-    clear: a strobe that starts a sweep of zeros through the cleared regions. So does reset.
-    clearing: the sweep is on.
+    Ports
+    -----
+    bus : in, `BUS`. The host's accesses.
+    registers, and each region's name in lower case : out, `HostPort`. An access that is allowed
+        strobes its port on the next cycle.
+    busy : in, 1. In that cycle, refuse the memories, and every write but the command `pause`. It
+        must be high while `clearing` is, and for a cycle more.
+    clear : in, 1. A strobe that starts writing zeros through the cleared regions. So does reset.
+    clearing : out, 1. That is going on, from the cycle after `clear`.
     """
 
     latency = 3
 
     def __init__(self, config: Config) -> None:
-        self._config = config
+        self._config, self._regions = config, reg.regions_of(config)
+        # A large chip spends flip-flops to shorten its wires. A small one needs the room more.
+        self._large = config.units > 512
         super().__init__(
             {
                 "bus": In(BUS),
@@ -47,98 +64,122 @@ class BusDecoder(wiring.Component):
                 "clear": In(1),
                 "clearing": Out(1, init=1),
                 "registers": Out(HostPort(REGISTER_SPACE)),
-                **{r.name.lower(): Out(HostPort(r.size(config))) for r in reg.REGIONS},
+                **{r.name.lower(): Out(HostPort(r.size(config))) for r in self._regions},
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        bus, config = self.bus, self._config
-        valid = Signal()
-        write = Signal(reset_less=True)
-        address = Signal.like(bus.address)
-        w_data = Signal.like(bus.w_data, reset_less=True)
-        m.d.sync += valid.eq(bus.valid)
-        with m.If(bus.valid):
-            m.d.sync += [write.eq(bus.write), address.eq(bus.address), w_data.eq(bus.w_data)]
+        bus = self.bus
+        ports = [getattr(self, region.name.lower()) for region in self._regions]
 
-        sweep = Signal(range(max(r.size(config) for r in reg.REGIONS if r.cleared)))
-        with m.If(self.clearing):
-            m.d.sync += [sweep.eq(sweep + 1), self.clearing.eq(~sweep.all())]
-        with m.If(self.clear):
-            m.d.sync += self.clearing.eq(1)
-
-        granted = Signal()
-        m.d.comb += [
-            granted.eq(valid & self._register_allows(address, write, w_data)),
-            self.registers.index.eq(address),
-            self.registers.w_data.eq(w_data),
-            self.registers.read.eq(granted & ~write),
-            self.registers.write.eq(granted & write),
-        ]
-        grants, ports = [granted], [self.registers]
-
-        index = Signal(reg.INDEX_BITS)
-        data = Signal(WORD)
-        m.d.comb += [
-            index.eq(Mux(self.clearing, sweep, address)),
-            data.eq(Mux(self.clearing, 0, w_data)),
-        ]
-        for region in reg.REGIONS:
-            port = getattr(self, region.name.lower())
-            bits = len(port.index)
-            inside = address[bits:] == region.address >> bits
-            granted = Signal(name=f"{region.name.lower()}_granted")
-            m.d.comb += [
-                granted.eq(valid & inside & ~self.busy & _permits(region.access, write)),
-                port.index.eq(index),
-                port.w_data.eq(data),
-                port.read.eq(granted & ~write),
-                port.write.eq((granted & write) | (self.clearing if region.cleared else 0)),
-            ]
-            grants.append(granted)
-            ports.append(port)
-
-        self._answer(m, valid, Cat(grants).any(), ports)
-        return m
-
-    def _register_allows(self, address: Value, write: Value, w_data: Value) -> Value:
-        def among(*registers: reg.Register) -> Value:
-            return address.matches(*(register.address for register in registers))
-
-        registers = reg.registers_of(self._config)
-        readable = among(*(r for r in registers if "r" in r.access))
-        writable = among(*(r for r in registers if "w" in r.access))
-        pause = among(reg.COMMAND) & (
-            w_data[: reg.COMMAND.fields.width] == reg.COMMAND.fields.pack(pause=1)
+        # The address is decoded before it is registered. What goes out to the RAMs, all over the
+        # chip, then comes from flip-flops or nearly so.
+        valid, pause, read_register, write_register = (
+            Signal(name=name) for name in ("valid", "pause", "read_register", "write_register")
         )
-        return Mux(write, writable & (~self.busy | pause), readable)
+        reads, writes = (Signal(len(ports), name=name) for name in ("reads", "writes"))
+        register = Signal.like(self.registers.index)
+        w_data = Signal(WORD)
+        m.d.sync += valid.eq(bus.valid)
+        m.d.sync += [strobe.eq(0) for strobe in (read_register, write_register, reads, writes)]
+        with m.If(bus.valid):
+            m.d.sync += [register.eq(bus.address), w_data.eq(bus.w_data)]
+            m.d.sync += pause.eq(self._is_pause())
+            with m.If(bus.write):
+                m.d.sync += [write_register.eq(self._register("w")), writes.eq(self._region("w"))]
+            with m.Else():
+                m.d.sync += [read_register.eq(self._register("r")), reads.eq(self._region("r"))]
 
-    def _answer(
-        self, m: Module, valid: Value, granted: Value, ports: list[wiring.PureInterface]
-    ) -> None:
-        answering = Signal()
-        refused = Signal()
-        reading = Signal(len(ports))
+        # During a clear, a `pause` arrives as a command with no bit set. There is no run to end.
+        with m.If(self.clear | self.clearing):
+            m.d.sync += w_data.eq(0)
+        self._index(m)
+
+        m.d.comb += [
+            self.registers.index.eq(register),
+            self.registers.w_data.eq(w_data),
+            self.registers.read.eq(read_register),
+            self.registers.write.eq(write_register & (~self.busy | pause)),
+        ]
+        for region, port, read, write in zip(self._regions, ports, reads, writes, strict=True):
+            m.d.comb += [
+                port.w_data.eq(w_data),
+                port.read.eq(read & ~self.busy),
+                port.write.eq((write & ~self.busy) | (self.clearing if region.cleared else 0)),
+            ]
+
+        allowed = Mux(self.busy, write_register & pause, write_register | (reads | writes).any())
+        answering, refused = Signal(), Signal()
         m.d.sync += [
             answering.eq(valid),
-            refused.eq(valid & ~granted),
-            reading.eq(Cat(port.read for port in ports)),
-            self.bus.done.eq(answering),
-            self.bus.error.eq(refused),
+            refused.eq(valid & ~read_register & ~allowed),
+            bus.done.eq(answering),
+            bus.error.eq(refused),
         ]
-        # The unit array takes a cycle longer than a RAM, and joins after the register.
-        gathered = Signal(WORD)
-        from_unit = Signal()
-        merged: Value | int = 0
-        for port, selected in zip(ports, reading, strict=True):
-            if port is self.unit:
-                m.d.sync += from_unit.eq(selected)
+        self._gather(m)
+        return m
+
+    def _index(self, m: Module) -> None:
+        """Drive each region's `index` with the last address or, during a clear, with a count."""
+        bus, sizes = self.bus, {region: region.size(self._config) for region in self._regions}
+        index = Signal(range(max(sizes.values())))
+        following = Signal.like(index)
+        # The memories are refused while they are being cleared, so the bus need not be heard.
+        m.d.comb += following.eq(Mux(self.clearing, index + 1, Mux(self.clear, 0, bus.address)))
+        sweeping = self.clear | self.clearing
+        with m.If(sweeping | bus.valid):
+            m.d.sync += index.eq(following)
+        swept = max(size for region, size in sizes.items() if region.cleared).bit_length() - 1
+        m.d.sync += self.clearing.eq(self.clear | (self.clearing & ~index[:swept].all()))
+
+        for region in self._regions:
+            port = getattr(self, region.name.lower())
+            if self._large:
+                named = bus.valid & (bus.address[reg.INDEX_BITS :] == region.number)
+                with m.If(sweeping | named):
+                    m.d.sync += port.index.eq(following)
             else:
-                merged |= Mux(selected, port.r_data, 0)
-        m.d.sync += gathered.eq(merged)
-        m.d.comb += self.bus.r_data.eq(Mux(from_unit, self.unit.r_data, gathered))
+                m.d.comb += port.index.eq(index)
 
+    def _register(self, access: str) -> Value:
+        """Whether the bus names a register that allows `access`."""
+        known = [r.address for r in reg.registers_of(self._config) if access in r.access]
+        low, high = (self.bus.address[:_REGISTER_BITS], self.bus.address[_REGISTER_BITS:])
+        return (high == 0) & low.matches(*known)
 
-def _permits(access: str, write: Value) -> Value | int:
-    return {"rw": 1, "r": ~write, "w": write}[access]
+    def _region(self, access: str) -> Value:
+        """A bit for each region: whether the bus names a word of it, and it allows `access`."""
+
+        def inside(region: reg.Region) -> Value:
+            bits = region.size(self._config).bit_length() - 1
+            return self.bus.address[bits:] == region.address >> bits
+
+        return Cat(inside(r) if access in r.access else Const(0) for r in self._regions)
+
+    def _is_pause(self) -> Value:
+        """Whether a write to a register is the command `pause`."""
+        command = reg.COMMAND.fields
+        return (self.bus.address[:_REGISTER_BITS] == reg.COMMAND.address) & (
+            self.bus.w_data[: command.width] == command.pack(pause=1)
+        )
+
+    def _gather(self, m: Module) -> None:
+        """Drive `r_data` with the word of the port that was read two cycles ago, or 0."""
+        readable = [r for r in self._regions if "r" in r.access]
+        words: dict[int, list[Value]] = {1: [], 2: []}
+        latencies = {r.name.lower(): r.latency for r in readable}
+        for name, latency in {"registers": 1, **latencies}.items():
+            port = getattr(self, name)
+            selected = Signal(latency, name=f"{name}_selected")
+            m.d.sync += selected.eq(Cat(port.read, selected))
+            words[latency].append(Mux(selected[-1], port.r_data, 0))
+        # A RAM's word comes late in its cycle, so few should meet before a register. The
+        # folded chip is built for size, and has one register for all.
+        folded = self._config.tick_source == "folded"
+        group = len(words[1]) if folded else 1 if self._large else 2
+        for k in range(0, len(words[1]), group):
+            gathered = Signal(WORD, name=f"gathered{k // group}")
+            m.d.sync += gathered.eq(reduce(or_, words[1][k : k + group]))
+            words[2].append(gathered)
+        m.d.comb += self.bus.r_data.eq(reduce(or_, words[2]))

@@ -1,8 +1,8 @@
-r"""The whole chip. This file only wires blocks together.
+"""The whole chip. This file only wires blocks together.
 
-tick source -> gate -> router -> unit array <-> emitter -> counters, signature, capture
-                ^                                      \-> AER out
-              AER in
+tick source -> gate -> threshold units -> router -> unit array <-> emitter -> counters, signature,
+                ^                                                         |   capture
+              AER in                                                      +-> AER out
 """
 
 from amaranth import (
@@ -11,6 +11,7 @@ from amaranth import (
     ClockSignal,
     DomainRenamer,
     Module,
+    Mux,
     ResetInserter,
     ResetSignal,
     Signal,
@@ -18,19 +19,21 @@ from amaranth import (
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from . import layouts, observers
-from . import registers as reg
-from .aer import AERReceiver, AERSender
-from .bus import BUS, BusDecoder
-from .config import FULL, Config
-from .control import Control
-from .emitter import Emitter
-from .gate import IN_FLIGHT, Gate
-from .oscillators import OscillatorBank
-from .ring_cells import Rings
-from .rings import RingBank
-from .router import Router
-from .units import UnitArray
+from quasichip.rtl import layouts, observers
+from quasichip.rtl import registers as reg
+from quasichip.rtl.aer import AERReceiver, AERSender
+from quasichip.rtl.bus import BUS, BusDecoder
+from quasichip.rtl.config import FULL, Config
+from quasichip.rtl.control import Control
+from quasichip.rtl.emitter import Emitter
+from quasichip.rtl.folded_bank import FoldedBank
+from quasichip.rtl.gate import IN_FLIGHT, Gate
+from quasichip.rtl.oscillators import OscillatorBank
+from quasichip.rtl.ring_cells import Rings
+from quasichip.rtl.rings import RingBank
+from quasichip.rtl.router import Router
+from quasichip.rtl.thresholds import ThresholdUnits
+from quasichip.rtl.units import UnitArray
 
 
 class Chip(wiring.Component):
@@ -38,9 +41,14 @@ class Chip(wiring.Component):
 
     Hold `rst` for a cycle or more, and leave the bus idle for one more.
 
-    bus_*: the host bus (see `BUS`).
-    attention: the host has something to do: the chip is idle, or capture holds the run back.
-    aer_in_*, aer_out_*: address events, `4 * oscillator + port`. Tie unused inputs low.
+    Ports
+    -----
+    bus_* : the host bus; `BUS` gives each signal's width and timing.
+    attention : out, 1, from a register. The host has something to do: the chip is idle, or the
+        capture queue holds the run back.
+    aer_in_req, aer_in_address : in, and aer_in_ack : out. aer_out_req, aer_out_address : out, and
+        aer_out_ack : in. Four-phase handshakes, which need not be synchronous to the clock. An
+        address is `4 * oscillator + port`, in `log2(oscillators) + 2` bits. Tie unused inputs low.
 
     A chip whose tick source is `ring` takes its `rings` from a Verilog module unless given some.
     """
@@ -83,7 +91,8 @@ class Chip(wiring.Component):
         m.submodules.control = control = Control(config)
         cleared = ResetInserter(control.clear)
         rings = self._rings
-        source = OscillatorBank(config) if rings is None else RingBank(config, rings)
+        bank = FoldedBank if config.tick_source == "folded" else OscillatorBank
+        source = bank(config) if rings is None else RingBank(config, rings)
         m.submodules.source = source
         m.submodules.gate = gate = cleared(Gate(config))
         m.submodules.router = router = Router(config)
@@ -109,15 +118,41 @@ class Chip(wiring.Component):
                 is_input = self.signature.members[f"{prefix}_{name}"].flow == In
                 m.d.comb += inner.eq(pin) if is_input else pin.eq(inner)
 
+        blocks = [source, router, array, emitter, counters]
+        working = [
+            bus.clearing,
+            source.busy,
+            gate.o.valid,
+            router.busy,
+            emitter.busy,
+            counters.busy,
+        ]
+        wiring.connect(m, source.o, gate.i)
+        if config.threshold_units:
+            m.submodules.thresholds = thresholds = ThresholdUnits(config)
+            blocks.append(thresholds)
+            working.append(thresholds.busy)
+            wiring.connect(m, gate.o, thresholds.i)
+            wiring.connect(m, thresholds.o, router.i)
+            wiring.connect(m, thresholds.fetch, router.fetch)
+            m.d.comb += [
+                thresholds.word.eq(router.word),
+                thresholds.options.eq(control.threshold_options),
+                thresholds.temperature.eq(control.temperature),
+                thresholds.clear.eq(control.clear),
+                control.wheel.eq(thresholds.wheel),
+                capture.pending.eq(thresholds.pending),
+                export.pending.eq(Mux(router.exports, thresholds.pending, 0)),
+            ]
+        else:
+            wiring.connect(m, gate.o, router.i)
+
         # Each region is served by the block that has a port of its name.
-        blocks = (source, router, array, emitter, counters)
-        for name in (region.name.lower() for region in reg.REGIONS):
+        for name in (region.name.lower() for region in reg.regions_of(config)):
             (block,) = (block for block in blocks if name in block.signature.members)
             wiring.connect(m, getattr(bus, name), getattr(block, name))
         wiring.connect(m, bus.registers, control.registers)
 
-        wiring.connect(m, source.o, gate.i)
-        wiring.connect(m, gate.o, router.i)
         wiring.connect(m, capture.o, control.capture)
         wiring.connect(m, export.o, aer_out.i)
         outcome, tick = emitter.o, emitter.o.tick
@@ -146,6 +181,7 @@ class Chip(wiring.Component):
             bus.busy.eq(control.busy),
             bus.clear.eq(control.clear),
             counters.clear.eq(control.clear),
+            router.clear.eq(control.clear),
             source.prime.eq(control.prime),
             gate.flush.eq(control.prime),
             gate.open.eq(control.running & ~held_back),
@@ -154,9 +190,7 @@ class Chip(wiring.Component):
             gate.until.eq(control.until),
             control.ticked.eq(gate.ticked),
             control.finished.eq(gate.finished),
-            control.working.eq(
-                Cat(bus.clearing, source.busy, gate.o.valid, router.busy, emitter.busy).any()
-            ),
+            control.working.eq(Cat(working).any()),
             control.time.eq(gate.time),
             control.last.eq(gate.last),
             control.crc.eq(signature.value),

@@ -1,7 +1,10 @@
 """The sizes of a chip. One netlist, built from one `Config`, runs any network that fits it."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Self
+
+from quasichip.support.errors import InputError
 
 TICK_SOURCES = ("emulated", "folded", "ring")
 
@@ -14,6 +17,15 @@ PORTS = 4
 TIME_BITS = 31
 """Tick sources count time modulo 2^31: twice the longest period, so order is never in doubt."""
 
+WHEEL_BITS = 12
+FIELD_BITS = 20
+THRESHOLD_BITS = 16
+FRACTION_BITS = 11
+"""Of a threshold's bits, this many follow the binary point."""
+TEMPERATURE_BITS = 17
+DIGIT_BITS = 4
+"""Route words hold weights as signed hexadecimal digits."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
@@ -21,7 +33,8 @@ class Config:
 
     `lanes` units make a row, and a route word reaches one row. The `emulated` tick source gives a
     tick every two cycles; the `folded` one is the same in a single RAM, for small FPGAs, and takes
-    `log2(oscillators) + 2`. With `ring`, each oscillator is a free-running ring.
+    `log2(oscillators) + 2`. With `ring`, each oscillator is a free-running ring. With
+    `threshold_units`, any unit can be a threshold unit instead of an FSM.
     """
 
     units: int = 2048
@@ -31,28 +44,33 @@ class Config:
     tables: int = 8
     capture_depth: int = 512
     tick_source: str = "emulated"
+    threshold_units: bool = True
 
     def __post_init__(self) -> None:
         for name, low, high in (
             ("units", 4, MAX_UNITS),
             ("oscillators", 4, MAX_UNITS),
-            ("lanes", 2, min(128, self.units // 2)),
+            ("lanes", 2, min(128, self.units // 2) if isinstance(self.units, int) else 128),
             ("route_words", 4, 2**16),
             ("tables", 2, 32),
             ("capture_depth", 16, 2**14),
         ):
             value = getattr(self, name)
             if not isinstance(value, int) or not low <= value <= high or value & (value - 1):
-                raise ValueError(f"{name} must be a power of two from {low} to {high}, not {value}")
+                raise InputError(
+                    f"{name} must be a power of two from {low} to {high}, not {value!r}"
+                )
         if self.tick_source not in TICK_SOURCES:
-            raise ValueError(f"tick_source must be one of {TICK_SOURCES}, not {self.tick_source!r}")
+            raise InputError(f"tick_source must be one of {TICK_SOURCES}, not {self.tick_source!r}")
+        if not isinstance(self.threshold_units, bool):
+            raise InputError(f"threshold_units must be True or False, not {self.threshold_units!r}")
 
     @classmethod
     def for_units(cls, units: int) -> Self:
         """The smallest chip of the default proportions that has at least `units` units."""
-        if not 1 <= units <= MAX_UNITS:
-            raise ValueError(f"units must be from 1 to {MAX_UNITS}, not {units}")
-        size = max(4, 1 << (units - 1).bit_length())
+        if not isinstance(units, Integral) or not 1 <= units <= MAX_UNITS:
+            raise InputError(f"units must be from 1 to {MAX_UNITS}, not {units!r}")
+        size = max(4, 1 << (int(units) - 1).bit_length())
         return cls(
             units=size,
             oscillators=size,
@@ -71,9 +89,20 @@ class Config:
         """How many 32-bit bus words the lanes of one route word take."""
         return max(1, self.lanes // 8)
 
+    @property
+    def pair_bits(self) -> int:
+        """The width of a (digit, unit) pair in a route word: 8, 16 or 32."""
+        return 1 << (DIGIT_BITS + self.units.bit_length() - 2).bit_length()
+
+    @property
+    def pairs(self) -> int:
+        """How many pairs a route word holds, or 0 where it is too narrow for two."""
+        fitting = DIGIT_BITS * self.lanes // self.pair_bits
+        return fitting if fitting >= 2 else 0
+
 
 FULL = Config()
-"""The paper's chip."""
+"""The paper's chip, with threshold units added."""
 
 SMALL = Config(units=16, oscillators=16, lanes=4, route_words=64, capture_depth=16)
 """Every feature at a size that simulates and synthesises in seconds."""

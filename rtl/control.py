@@ -1,29 +1,45 @@
 """Run control, and the registers through which the host commands and watches the chip."""
 
+from functools import reduce
+from operator import or_
+
 from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from . import observers
-from . import registers as reg
-from .bus import REGISTER_SPACE
-from .config import TICK_SOURCES, Config
-from .layouts import WORD, HostPort, layout_of, to_word
+from quasichip.rtl import observers
+from quasichip.rtl import registers as reg
+from quasichip.rtl.bus import REGISTER_SPACE
+from quasichip.rtl.config import TICK_SOURCES, Config
+from quasichip.rtl.layouts import WORD, HostPort, layout_of, to_word
 
 
 class Control(wiring.Component):
     """Serves region 0 of the register map.
 
-    clear, prime: strobes, a cycle after their command. running: the gate may open.
-    spent, until, options: the limits and switches of the run.
-    working: some block is still at work. busy: that, or a command is under way.
-    ticked, finished: from the gate. The other inputs are only shown to the host.
-    A ring chip also has a port for each of `RING_REGISTERS`.
+    Ports
+    -----
+    registers : host port of region 0. The bus has already refused what is not allowed.
+    clear, prime : out, 1. Strobes, in the cycle after their command.
+    running : out, 1. The gate may open: from the cycle after `run`, until `pause` or `finished`.
+    options : out, the fields of OPTIONS. until : out, 63. Both follow a write by one cycle.
+    ticked : in, 1. The gate lets a tick in. Two are at least two cycles apart.
+    spent : out, 1. BUDGET is 0. It includes a tick from the second cycle after `ticked`.
+    finished : in, 1. The gate will let no further tick in.
+    working : in, 1. Some block is still at work.
+    busy : out, 1. A command is under way, or `working` was high in the previous cycle.
+    capture : in, a stream of `observers.captured`. Reading CAPTURE_TICK takes an item.
+
+    These inputs are only shown to the host: time (63), last (log2(oscillators)), crc (32),
+    overflow (1), stray (1), unsent (5) and captured (16).
+
+    Each of `THRESHOLD_REGISTERS` and `RING_REGISTERS` that the chip has is a port of its name: an
+    output as wide as its fields if the host writes it, and otherwise a 32-bit input.
     """
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._ring_registers = [r for r in reg.registers_of(config) if r in reg.RING_REGISTERS]
+        self._optional = [r for r in reg.registers_of(config) if r not in reg.REGISTERS]
         super().__init__(
             {
                 "registers": In(HostPort(REGISTER_SPACE)),
@@ -47,7 +63,7 @@ class Control(wiring.Component):
                 "captured": In(reg.STATUS.fields.widths["captured"]),
                 **{
                     r.name.lower(): Out(r.fields.width) if "w" in r.access else In(WORD)
-                    for r in self._ring_registers
+                    for r in self._optional
                 },
             }
         )
@@ -95,8 +111,8 @@ class Control(wiring.Component):
             reg.UNTIL_LOW: self.until[:WORD],
             reg.UNTIL_HIGH: self.until[WORD:],
         }
-        of_rings = {r: getattr(self, r.name.lower()) for r in self._ring_registers}
-        plain |= {r: value for r, value in of_rings.items() if "w" in r.access}
+        optional = {r: getattr(self, r.name.lower()) for r in self._optional}
+        plain |= {r: value for r, value in optional.items() if "w" in r.access}
         for register, value in plain.items():
             with m.If(written(register)):
                 m.d.sync += value.eq(host.w_data)
@@ -104,12 +120,12 @@ class Control(wiring.Component):
             m.d.sync += [value.eq(0) for value in (budget, cycles, *plain.values())]
             m.d.sync += self.spent.eq(1)
 
-        shown = self._shown() | plain | of_rings
+        shown = self._shown() | plain | optional
         shown |= {reg.BUDGET: budget, reg.CYCLES_LOW: cycles[:WORD], reg.CYCLES_HIGH: cycles[WORD:]}
-        with m.If(host.read), m.Switch(host.index):
-            for register, value in shown.items():
-                with m.Case(register.address):
-                    m.d.sync += host.r_data.eq(value)
+        # An OR of the selected words takes fewer levels of logic than a chain of multiplexers.
+        words = [Mux(host.index == r.address, value, 0) for r, value in shown.items()]
+        with m.If(host.read):
+            m.d.sync += host.r_data.eq(reduce(or_, words))
         m.d.comb += self.capture.ready.eq(host.read & (host.index == reg.CAPTURE_TICK.address))
         return m
 
@@ -126,7 +142,12 @@ class Control(wiring.Component):
         )
         return {
             reg.IDENTITY: Const(reg.MAGIC),
-            reg.VERSION: Const(reg.VERSION.fields.pack(map=reg.MAP_VERSION, tick_source=kind)),
+            reg.VERSION: to_word(
+                reg.VERSION.fields,
+                map=reg.MAP_VERSION,
+                tick_source=kind,
+                threshold_units=config.threshold_units,
+            ),
             **{register: Const(getattr(config, name)) for name, register in reg.SIZES.items()},
             reg.STATUS: to_word(
                 reg.STATUS.fields,

@@ -4,19 +4,24 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from . import layouts, memories
-from . import registers as reg
-from .config import Config
+from quasichip.rtl import layouts, memories
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import Config
 
 _REMEMBERED = data.StructLayout({"value": layouts.OUTPUT, "latch": layouts.OUTPUT})
 
 
 class Emitter(wiring.Component):
-    """Picks a tick's port from its owner's state, its owner's latch, or the external event itself.
+    """Picks a tick's port: from its owner's state or latch, or the one that the tick brings.
 
-    lookup: the tick. Lookups are at least two cycles apart.
-    found: the port of the owner's state, `latency` cycles later.
-    o: the outcome, in that same cycle. Its `output` stays for as long as the route words last.
+    Ports
+    -----
+    lookup : in, `layouts.lookup`. With `valid`, a tick. They are at least two cycles apart.
+    found : in, `layouts.OUTPUT`. The port of the owner's state, from `latency` cycles later.
+    o : out, `layouts.outcome`. It is `valid` in that same cycle, and its `output` stays for as long
+        as the tick's route words last.
+    busy : out, 1. A tick is inside.
+    value : host port of the region VALUE.
     """
 
     latency = 2
@@ -49,14 +54,22 @@ class Emitter(wiring.Component):
 
         overridden = Signal(reset_less=True)
         override = Signal(layouts.OUTPUT, reset_less=True)
+        remembered = Signal(_REMEMBERED, reset_less=True)
         with m.If(finding):
             m.d.sync += [
-                overridden.eq(tick.external | owner.hold | owner.held),
-                override.port.eq(Mux(tick.external, tick.port, read.data.latch.port)),
-                override.silent.eq(
-                    Mux(tick.external, ~owner.remote, owner.hold | read.data.latch.silent)
-                ),
+                overridden.eq(tick.external | tick.threshold | owner.hold | owner.held),
+                remembered.eq(read.data),
             ]
+            with m.If(tick.external):
+                m.d.sync += [override.port.eq(tick.port), override.silent.eq(~owner.remote)]
+            with m.Elif(tick.threshold):
+                m.d.sync += [override.port.eq(tick.port), override.silent.eq(~tick.flipped)]
+            with m.Else():
+                latch = read.data.latch
+                m.d.sync += [
+                    override.port.eq(latch.port),
+                    override.silent.eq(owner.hold | latch.silent),
+                ]
         output = self.o.output
         m.d.comb += [
             self.o.valid.eq(emitting),
@@ -67,7 +80,7 @@ class Emitter(wiring.Component):
         ]
 
         with m.If(emitting):
-            m.d.comb += [write.en.eq(1), write.addr.eq(owner.unit), write.data.eq(read.data)]
+            m.d.comb += [write.en.eq(1), write.addr.eq(owner.unit), write.data.eq(remembered)]
             with m.If(~output.silent):
                 m.d.comb += write.data.value.eq(output)
             with m.Elif(owner.hold & ~tick.external):

@@ -5,18 +5,22 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.wiring import In, Out
 
-from .layouts import WORD
-from .protocol import ESCAPE, FLAG, FLIP
-from .uart import BYTES
+from quasichip.rtl.layouts import WORD
+from quasichip.rtl.protocol import ESCAPE, FLAG, FLIP
+from quasichip.rtl.uart import BYTES
 
 RECEIVED = data.StructLayout({"valid": 1, "word": WORD, "ended": 1, "intact": 1})
-"""Strobes for each word, the CRC too, and for each flag. `intact` judges the frame that `ended`."""
+"""Strobes for each word, the CRC too, and for each flag. `intact` goes with `ended`."""
 
 SENT = data.StructLayout({"word": WORD, "last": 1})
 
 
 class Deframer(wiring.Component):
-    """Takes bytes, and tells of words and frames a cycle later. Any flag starts it afresh."""
+    """Gathers bytes into words, and checks each frame's CRC. Any flag starts it afresh.
+
+    i   in, `BYTES`       Bytes from the line, as strobes that cannot be held back.
+    o   out, `RECEIVED`   A cycle after a word's last byte, or after a flag.
+    """
 
     def __init__(self) -> None:
         super().__init__({"i": In(BYTES), "o": Out(RECEIVED)})
@@ -50,7 +54,11 @@ class Deframer(wiring.Component):
 
 
 class Framer(wiring.Component):
-    """Sends words as a frame, which ends after the `last`."""
+    """Sends words as a frame, which ends after the `last`.
+
+    i   in, stream of 33   Words. Each is taken when its last byte has gone.
+    o   out, stream of 8   Flags, stuffed bytes and the CRC: a byte of a word in three cycles.
+    """
 
     def __init__(self) -> None:
         super().__init__({"i": In(stream.Signature(SENT)), "o": Out(stream.Signature(8))})

@@ -4,8 +4,8 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from . import layouts
-from .config import TIME_BITS, Config
+from quasichip.rtl import layouts
+from quasichip.rtl.config import TIME_BITS, Config
 
 IN_FLIGHT = 8
 """More ticks than can be between the gate and a queue, which must keep that much room."""
@@ -14,15 +14,22 @@ IN_FLIGHT = 8
 class Gate(wiring.Component):
     """Lets ticks and external events in, one at a time, while a run lasts.
 
-    i: ticks. Their wrapped time is widened to 64 bits here.
-    external: address events. They take turns with ticks, and get the time of the last tick.
-    o: what was let in, at most one every two cycles.
-    open: a run is on, and the capture queue has room.
-    export_room: so has AER out. External events ignore it, or two chips could deadlock.
-    spent, until: the tick budget is used up; the time at which the run ends.
-    flush: forget a tick that was fetched ahead.
-    ticked: a tick is let in this cycle. `time` and `last` then describe it.
-    finished: no further tick may pass.
+    Ports
+    -----
+    i : in, a stream of `layouts.source_tick`. Ticks. One is fetched ahead, and its wrapped time is
+        widened to 64 bits.
+    external : in, a stream of `layouts.address_event`. Events from AER in. They take turns with
+        ticks, and get the time of the last tick.
+    o : out, a stream of `layouts.tick`. What was let in, a cycle later. At most one in two cycles.
+    open : in, 1. A run is on, and the capture queue has room. It acts in the same cycle, as do the
+        next three.
+    export_room : in, 1. AER out has room. External events ignore it, or two chips could deadlock.
+    spent : in, 1. The budget of ticks is used up.
+    until : in, 63. Only ticks before this time may pass.
+    flush : in, 1. A strobe that drops the tick that was fetched ahead.
+    ticked : out, 1. A tick is let in, in this cycle.
+    time : out, 63. last : out, log2(oscillators). That tick's time and oscillator, from the next.
+    finished : out, 1. `spent`, or the tick that was fetched ahead is not before `until`.
     """
 
     def __init__(self, config: Config) -> None:

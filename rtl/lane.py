@@ -4,35 +4,48 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from . import layouts, memories
-from . import registers as reg
-from .config import TABLE_STATES, Config
+from quasichip.rtl import layouts, memories
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import TABLE_STATES, Config
 
 
 class Lane(wiring.Component):
     """Reads a unit, steps it and writes it back, in three stages that take one unit a cycle.
 
-    Read stage.  read_row: the unit's row.
-    Step stage.  deliver, input: step the unit. load, loaded: overwrite it instead.
-                 one_ahead, two_ahead: the operation that many cycles ahead had the same row.
-                 unit: the unit before this step.
-    Write stage. write, write_row: write the unit back.
+    Ports, in an operation's first cycle
+    ------------------------------------
+    read_row : in, log2(rows). The unit's row.
 
-    Every lane has its own copy of the tables; `table` writes it, and reads it if `read_back`.
+    Ports, in its second cycle
+    --------------------------
+    one_ahead, two_ahead : in, 1. The operation that many cycles earlier stepped this same unit,
+        too late for the read.
+    unit : out, `layouts.UNIT`. The unit before this step.
+    step : in, 1. Move the unit on by an input or, with `load`, replace it with `loaded`.
+    low, high : in, 1 each. The two bits of the input.
+    load : in, 1. loaded : in, `layouts.UNIT`.
+
+    Ports, in its third cycle
+    -------------------------
+    write : in, 1. It was stepped: store it in `write_row`.
+    write_row : in, log2(rows).
+
+    `table` is the host port of TABLE. Every lane has its own copy of the tables.
     """
 
-    def __init__(self, config: Config, *, read_back: bool = False) -> None:
-        self._config, self._read_back = config, read_back
+    def __init__(self, config: Config) -> None:
+        self._config = config
         super().__init__(
             {
                 "read_row": In(range(config.rows)),
-                "two_ahead": In(1),
                 "one_ahead": In(1),
-                "deliver": In(1),
-                "input": In(2),
+                "two_ahead": In(1),
+                "unit": Out(layouts.UNIT),
+                "step": In(1),
+                "low": In(1),
+                "high": In(1),
                 "load": In(1),
                 "loaded": In(layouts.UNIT),
-                "unit": Out(layouts.UNIT),
                 "write": In(1),
                 "write_row": In(range(config.rows)),
                 "table": layouts.host_port(reg.TABLE, config),
@@ -42,60 +55,61 @@ class Lane(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         write, read = memories.ram(m, "units", layouts.UNIT, self._config.rows)
-
-        # The RAM lacks what the two operations ahead have done: `result` and `written` have it.
-        result = Signal(layouts.UNIT)
-        written = Signal(layouts.UNIT, reset_less=True)
-        m.d.sync += written.eq(result)
-        m.d.comb += [
-            read.addr.eq(self.read_row),
-            self.unit.eq(Mux(self.one_ahead, result, Mux(self.two_ahead, written, read.data))),
-        ]
-
+        table_write, table = memories.ram(m, "tables", layouts.STATE, reg.TABLE.size(self._config))
         stepped = Signal(layouts.UNIT, reset_less=True)
         from_table = Signal(reset_less=True)
-        kept = Mux(self.load, self.loaded, self.unit)
-        m.d.sync += [
-            stepped.eq(Mux(self.deliver, counted(self.unit, self.input[0]), kept)),
-            from_table.eq(Mux(self.deliver, self.unit.tabled, 0)),
+        written = Signal(layouts.UNIT, reset_less=True)
+
+        # Spelt out for each use, and not as a shared wire, so that a simulator skips an idle lane.
+        def with_table(unit: data.View, chosen: Value) -> Value:
+            return Cat(Mux(chosen, table.data, unit.state), unit.as_value()[layouts.STATE.size :])
+
+        # Read-after-write bypass from the two previous operations. A table's RAM is slow and a
+        # counter has no use for it, so it joins last and never reaches the counter's logic.
+        bypassed = Signal(layouts.UNIT)
+        m.d.comb += [
+            read.addr.eq(self.read_row),
+            bypassed.eq(Mux(self.one_ahead, stepped, Mux(self.two_ahead, written, read.data))),
+            self.unit.eq(with_table(bypassed, self.one_ahead & from_table)),
         ]
 
-        rest = stepped.as_value()[layouts.STATE.size :]
+        latest = Mux(from_table, table.data.level, stepped.state.level)
+        level = Mux(self.one_ahead, latest, bypassed.state.level)
+        entry = Cat(self.low, self.high, level[: TABLE_STATES.bit_length() - 1], bypassed.parameter)
+        host = self.table
+        memories.share_read_port(m, table, host, addr=entry[: len(table.addr)], en=self.step)
+        with m.If(self.step):
+            m.d.sync += [
+                stepped.eq(Mux(self.load, self.loaded, counted(bypassed, self.low))),
+                from_table.eq(~self.load & bypassed.tabled),
+            ]
+
+        with m.If(self.write):
+            m.d.sync += written.eq(with_table(stepped, from_table))
         m.d.comb += [
-            result.eq(Mux(from_table, Cat(self._look_up(m), rest), stepped)),
             write.en.eq(self.write),
             write.addr.eq(self.write_row),
-            write.data.eq(result),
+            write.data.eq(with_table(stepped, from_table)),
+            table_write.en.eq(host.write),
+            table_write.addr.eq(host.index),
+            table_write.data.eq(host.w_data),
+            host.r_data.eq(table.data),
         ]
         return m
-
-    def _look_up(self, m: Module) -> Value:
-        host, unit = self.table, self.unit
-        write, read = memories.ram(m, "tables", layouts.STATE, reg.TABLE.size(self._config))
-        m.d.comb += [write.en.eq(host.write), write.addr.eq(host.index), write.data.eq(host.w_data)]
-        state = unit.state.level[: TABLE_STATES.bit_length() - 1]
-        addr = Cat(self.input, state, unit.parameter)[: len(read.addr)]
-        if self._read_back:
-            memories.share_read_port(m, read, host, addr=addr, en=self.deliver)
-            m.d.comb += host.r_data.eq(read.data)
-        else:
-            m.d.comb += [read.addr.eq(addr), read.en.eq(self.deliver)]
-        return read.data
 
 
 def counted(unit: data.View, up: Value) -> Value:
     """A counter (Fig. 1c) after one input.
 
     It is kept as a side, which is its port, and a distance from the threshold. Its port then needs
-    no comparison, and its depth matters only at the far end.
+    no comparison, and its depth matters only at the far end. `up` arrives late in the cycle, so it
+    only chooses between two results.
     """
-    level, output = unit.state.level, unit.state.output
-    side = output.port[0]
-    outward = up == side
-    stays = Mux(outward, level == unit.parameter, level == 0)
-    moved = (level + Mux(outward, 1, -1))[: len(level)]
+    level, side = unit.state.level, unit.state.output.port[0]
+    farther = Mux(level == unit.parameter, level, level + 1)[: len(level)]
+    nearer = Mux(level == 0, level, level - 1)[: len(level)]
     return Cat(
-        Mux(stays, level, moved),
+        Mux(up == side, farther, nearer),
         Mux(level == 0, up, side),
         unit.as_value()[len(level) + 1 :],
     )

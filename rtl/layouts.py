@@ -1,11 +1,18 @@
 """The payloads and ports through which the blocks meet."""
 
-from amaranth import Cat, Const, Value
+from amaranth import Cat, Const, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from . import registers as reg
-from .config import PORTS, TIME_BITS, Config
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import (
+    FRACTION_BITS,
+    PORTS,
+    TEMPERATURE_BITS,
+    THRESHOLD_BITS,
+    TIME_BITS,
+    Config,
+)
 
 WORD = 32
 
@@ -46,9 +53,19 @@ def address_event(config: Config) -> data.StructLayout:
 
 
 def tick(config: Config) -> data.StructLayout:
-    """A tick that has been let in, or an `external` event, which brings its own `port`."""
+    """A tick that has been let in, or an `external` event, which brings its own `port`.
+
+    So does the tick of a `threshold` unit that has `flipped`. The gate leaves those two fields 0.
+    """
     return data.StructLayout(
-        {"time": WORD, "oscillator": range(config.oscillators), "external": 1, "port": range(PORTS)}
+        {
+            "time": WORD,
+            "oscillator": range(config.oscillators),
+            "external": 1,
+            "port": range(PORTS),
+            "threshold": 1,
+            "flipped": 1,
+        }
     )
 
 
@@ -80,8 +97,61 @@ def outcome(config: Config) -> data.StructLayout:
     )
 
 
+def trial(config: Config) -> data.StructLayout:
+    """If a tick's `unit` is a `threshold` unit, it flips when its cost is below `limit`."""
+    limit = signed(THRESHOLD_BITS + TEMPERATURE_BITS - FRACTION_BITS)
+    return data.StructLayout({"unit": range(config.units), "threshold": 1, "limit": limit})
+
+
+VERDICT = data.StructLayout({"threshold": 1, "flipped": 1, "value": 1})
+"""Whether a trial was of a `threshold` unit, whether that `flipped`, and if so its new `value`."""
+
+
+def weights(config: Config) -> data.StructLayout:
+    """A word of WEIGHTS."""
+    most = config.route_words * max(1, config.pairs)
+    count = min(most.bit_length(), reg.WEIGHTS.fields.widths["count"])
+    return layout_of(reg.WEIGHTS.fields, first=range(config.route_words), count=count)
+
+
+def field_lookup(config: Config) -> data.StructLayout:
+    """Asks for a threshold unit's field and value."""
+    return data.StructLayout({"valid": 1, "unit": range(config.units)})
+
+
+def field_update(config: Config) -> data.StructLayout:
+    """Adds a route word's digits to fields, or `subtract`s them: a row, or the pair in `slot`."""
+    slot = range(max(2, config.pairs))
+    return data.StructLayout({"valid": 1, "subtract": 1, "paired": 1, "slot": slot})
+
+
+def value_store(config: Config) -> data.StructLayout:
+    """Sets a threshold unit's value."""
+    return data.StructLayout({"valid": 1, "unit": range(config.units), "value": 1})
+
+
+class FetchPort(wiring.Signature):
+    """The route memory, seen by a block that shares it with the router.
+
+    valid : out, 1. Asks for a word. Unlike a stream's, it may fall before `ready`.
+    address : out, log2(route_words).
+    ready : in, 1. The word is read in this cycle, and is on the router's `word` two cycles later.
+    """
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(
+            {"valid": Out(1), "address": Out(range(config.route_words)), "ready": In(1)}
+        )
+
+
 class HostPort(wiring.Signature):
-    """One region, seen from the bus. `read` and `write` are strobes; `r_data` is a cycle later."""
+    """One region, seen from the bus, which uses it only while the chip is idle.
+
+    index : out, log2(size). Which word.
+    read, write : out, 1. Strobes; at most one is high in a cycle.
+    w_data : out, 32. With `write`, the word.
+    r_data : in, 32. The word that was read, the region's `latency` cycles after `read`.
+    """
 
     def __init__(self, size: int) -> None:
         super().__init__(

@@ -1,7 +1,7 @@
 """The register map as Markdown. `python -m quasichip.rtl.manual` prints the end of its page."""
 
-from . import registers as reg
-from .config import FULL
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import FULL
 
 HEADING = "## The map\n"
 
@@ -27,23 +27,31 @@ def _registers(registers: tuple[reg.Register, ...]) -> str:
     )
 
 
-def register_map() -> str:
-    """Tables of the registers and the regions."""
-    regions = _table(
+def _regions(regions: tuple[reg.Region, ...]) -> str:
+    return _table(
         ("Address", "Region", "Access", f"Words ({FULL.units} units)", "Cleared", "Meaning"),
         [
             (
                 *(f"`{r.address:#08x}`", r.name, r.access, r.size(FULL)),
                 *("yes" if r.cleared else "no", _describe(r)),
             )
-            for r in reg.REGIONS
+            for r in regions
         ],
     )
+
+
+def register_map() -> str:
+    """Tables of the registers and the regions."""
+    sections = {
+        "Registers": _registers(reg.REGISTERS),
+        "Registers that only a ring chip has": _registers(reg.RING_REGISTERS),
+        "Registers of threshold units": _registers(reg.THRESHOLD_REGISTERS),
+        "Memories": _regions(reg.REGIONS),
+        "Memories of threshold units": _regions(reg.THRESHOLD_REGIONS),
+    }
     return (
         f"{HEADING}\n`python -m quasichip.rtl.manual` prints this part from `rtl/registers.py`.\n"
-        f"\n### Registers\n\n{_registers(reg.REGISTERS)}"
-        f"\n### Registers that only a ring chip has\n\n{_registers(reg.RING_REGISTERS)}"
-        f"\n### Memories\n\n{regions}"
+        + "".join(f"\n### {title}\n\n{table}" for title, table in sections.items())
     )
 
 

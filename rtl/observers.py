@@ -5,17 +5,24 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
-from . import layouts, memories
-from . import registers as reg
-from .config import Config
-from .gate import IN_FLIGHT
-from .layouts import WORD
+from quasichip.rtl import layouts, memories
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import Config
+from quasichip.rtl.gate import IN_FLIGHT
+from quasichip.rtl.layouts import WORD
 
 
 class Counters(wiring.Component):
-    """Counts events for each unit and port. Outcomes are at least two cycles apart.
+    """Counts events for each unit and port, in four stages: read, load, add and write.
 
-    overflow: a count has wrapped. stray: an external event was silent. Both stay until `clear`.
+    Ports
+    -----
+    i : in, `layouts.outcome`. Outcomes, at least two cycles apart.
+    clear : in, 1. A strobe that lowers `overflow` and `stray`.
+    overflow : out, 1. A count has wrapped. It rises before `busy` falls.
+    stray : out, 1. An external event was silent. It rises a cycle after that outcome.
+    busy : out, 1. An event is being counted, from the cycle after its outcome.
+    count : in, `HostPort`. The region COUNT, for use while there is no outcome and it is not busy.
     """
 
     def __init__(self, config: Config) -> None:
@@ -26,6 +33,7 @@ class Counters(wiring.Component):
                 "clear": In(1),
                 "overflow": Out(1),
                 "stray": Out(1),
+                "busy": Out(1),
                 "count": layouts.host_port(reg.COUNT, config),
             }
         )
@@ -33,25 +41,51 @@ class Counters(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         host, size = self.count, reg.COUNT.size(self._config)
-        write, read = memories.ram(m, "counts", WORD, size)
-        addr = Cat(self.i.output.port, self.i.owner.unit)
-        event = self.i.valid & ~self.i.output.silent
-        memories.share_read_port(m, read, host, addr=addr, en=event)
-
-        adding = Signal()
-        added_addr = Signal(range(size), reset_less=True)
-        m.d.sync += [adding.eq(event), added_addr.eq(addr)]
+        reading, loading, adding, writing = (
+            Signal(name=name) for name in ("reading", "loading", "adding", "writing")
+        )
+        read_index = Signal(range(size), reset_less=True)
+        write_index = Signal(range(size), reset_less=True)
+        total = Signal(WORD, reset_less=True)
+        # With one port, a write may have to wait a cycle for a read. Two reads never adjoin.
+        write, read = memories.single_port_ram(
+            m,
+            "counts",
+            WORD,
+            size,
+            addr=Mux(reading, read_index, Mux(writing, write_index, host.index)),
+            read=reading | host.read,
+            write=(writing & ~reading) | host.write,
+        )
         m.d.comb += [
-            write.en.eq(adding | host.write),
-            write.addr.eq(Mux(adding, added_addr, host.index)),
-            write.data.eq(Mux(adding, read.data + 1, host.w_data)),
+            write.data.eq(Mux(writing, total, host.w_data)),
             host.r_data.eq(read.data),
+            self.busy.eq(reading | loading | adding | writing),
         ]
+
+        # Read-after-write bypass: if the last event had the same index, `total` is the count.
+        bypass = Signal(reset_less=True)
+        m.d.sync += [
+            reading.eq(self.i.valid & ~self.i.output.silent),
+            loading.eq(reading),
+            adding.eq(loading),
+            writing.eq(adding | (writing & reading)),
+            bypass.eq((adding | writing) & (read_index == write_index)),
+        ]
+        with m.If(self.i.valid):
+            m.d.sync += read_index.eq(Cat(self.i.output.port, self.i.owner.unit))
+        with m.If(loading):
+            m.d.sync += write_index.eq(read_index)
+        with m.If(adding):
+            m.d.sync += total.eq(total + 1)
+        with m.Elif(loading & ~bypass):
+            m.d.sync += total.eq(read.data)
+
         with m.If(self.i.valid & self.i.tick.external & self.i.output.silent):
             m.d.sync += self.stray.eq(1)
         with m.If(self.clear):
             m.d.sync += [self.overflow.eq(0), self.stray.eq(0)]
-        with m.Elif(adding & read.data.all()):
+        with m.Elif(adding & total.all()):
             m.d.sync += self.overflow.eq(1)
         return m
 
@@ -59,22 +93,34 @@ class Counters(wiring.Component):
 class Signature(wiring.Component):
     """The CRC-32 (as in zlib) of eight bytes per event: its time, then `256 * oscillator + port`.
 
-    `value` includes an event from the next cycle on.
+    Ports
+    -----
+    i : in, `layouts.outcome`. Outcomes, at least two cycles apart.
+    value : out, 32. The CRC. It includes an event `latency` cycles after its outcome.
     """
 
     POLYNOMIAL = 0xEDB88320
+
+    latency = 2
 
     def __init__(self, config: Config) -> None:
         super().__init__({"i": In(layouts.outcome(config)), "value": Out(WORD)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        tick = self.i.tick
-        start = Signal(WORD)
-        m.d.comb += start.eq(tick.time ^ ~self.value)
-        with m.If(self.i.valid & ~self.i.output.silent):
-            fields = {0: start, WORD: self.i.output.port, WORD + 8: tick.oscillator}
-            m.d.sync += self.value.eq(~self._divide(fields))
+        tick, output = self.i.tick, self.i.output
+        start = Signal(WORD, reset_less=True)
+        port = Signal.like(output.port, reset_less=True)
+        oscillator = Signal.like(tick.oscillator, reset_less=True)
+        dividing = Signal()
+        m.d.sync += [
+            dividing.eq(self.i.valid & ~output.silent),
+            start.eq(tick.time ^ ~self.value),
+            port.eq(output.port),
+            oscillator.eq(tick.oscillator),
+        ]
+        with m.If(dividing):
+            m.d.sync += self.value.eq(~self._divide({0: start, WORD: port, WORD + 8: oscillator}))
         return m
 
     def _divide(self, fields: dict[int, Value]) -> Value:
@@ -95,11 +141,15 @@ class Signature(wiring.Component):
 
 
 class Queue(wiring.Component):
-    """A FIFO that is filled without a handshake, and so asks the gate to close in good time.
+    """A FIFO that is filled without a handshake, and so tells the gate to close before it is full.
 
-    push, pushed: add an item.
-    room: every tick that is in flight, and one more, would still fit.
-    level: how many items are queued. The first can be read two cycles after it is pushed.
+    Ports
+    -----
+    push : in, 1. pushed : in, `layout`. Add an item in this cycle.
+    pending : in, 0 to 32. Ticks that have passed the gate and wait upstream, beyond `IN_FLIGHT`.
+    o : out, a stream of `layout`. The oldest item, two cycles after it was pushed at the earliest.
+    room : out, 1. A cycle ago, all that was pending or in flight would have fitted, and one more.
+    level : out, 0 to `depth + 1`. How many items are queued, from the cycle after a push or a read.
     """
 
     def __init__(self, layout: data.Layout, *, depth: int) -> None:
@@ -108,6 +158,7 @@ class Queue(wiring.Component):
             {
                 "push": In(1),
                 "pushed": In(layout),
+                "pending": In(range(33)),
                 "o": Out(stream.Signature(layout)),
                 "room": Out(1),
                 "level": Out(range(depth + 2)),
@@ -120,7 +171,7 @@ class Queue(wiring.Component):
         m.submodules.fifo = fifo = SyncFIFOBuffered(
             width=self.pushed.shape().size, depth=self._depth + 1
         )
-        m.d.sync += self.room.eq(fifo.level <= self._depth - IN_FLIGHT)
+        m.d.sync += self.room.eq(fifo.level + self.pending <= self._depth - IN_FLIGHT)
         m.d.comb += [
             fifo.w_en.eq(self.push),
             fifo.w_data.eq(self.pushed),

@@ -1,29 +1,36 @@
-"""The emulated oscillator bank: exact ticks in virtual time.
+"""The emulated oscillator bank: exact ticks in virtual time, one every two cycles.
 
 Each oscillator is an endless sorted list of ticks, so the bank is a merge tree. A leaf holds an
 oscillator's next tick, and each node above holds one tick taken from the earlier of its two
 children. Taking a node's tick starts a refill that runs down to a leaf, which adds its period.
-The left child wins a tie, which is file order with no numbers to compare.
+The left child wins a tie, which is file order.
 
 Nodes are numbered as in a heap: the root is 1, the children of n are 2n and 2n + 1.
+
+Each pair of children is stored already sorted, so what a RAM gives goes straight to a register.
+The comparison comes later, between registers, when the child that was taken has been refilled.
 """
 
-from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
+from itertools import pairwise
+
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from . import layouts, memories
-from . import registers as reg
-from .config import TIME_BITS, Config
+from quasichip.rtl import layouts, memories
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import TIME_BITS, Config
 
 
 def tick_source_members(config: Config) -> dict[str, wiring.Member]:
     """The ports that every tick source has.
 
-    o: ticks in time order. Back-pressure must neither drop nor reorder them.
-    period, phase: the host's regions.
-    prime: a strobe that starts the oscillators afresh.
-    busy: the host must keep out.
+    Ports
+    -----
+    o : out, a stream of `layouts.source_tick`. Ticks in time order. Back-pressure only delays them.
+    period, phase : in, `HostPort`. The regions PERIOD and PHASE.
+    prime : in, 1. A strobe that starts the oscillators afresh from PHASE.
+    busy : out, 1. The host must not use the regions. High from the cycle after `prime`.
     """
     return {
         "o": Out(stream.Signature(layouts.source_tick(config))),
@@ -34,217 +41,229 @@ def tick_source_members(config: Config) -> dict[str, wiring.Member]:
     }
 
 
-def _entry(config: Config) -> data.StructLayout:
-    return data.StructLayout({"tick": layouts.source_tick(config), "enable": 1})
+def entry(path_bits: int) -> data.StructLayout:
+    """A tick in the tree. `path` leads from its node down to its leaf, highest bit first.
+
+    The rest of its oscillator's number is the node's place in its level, and is not stored.
+    """
+    path = {"path": path_bits} if path_bits else {}
+    return data.StructLayout({"time": TIME_BITS, "enable": 1, **path})
 
 
-def _request(config: Config) -> data.StructLayout:
-    """Asks for `node` to be refilled."""
-    return data.StructLayout({"node": range(2 * config.oscillators), "valid": 1})
+def precedes(one: data.View, other: data.View) -> Value:
+    """Whether `one` is to be taken before its sibling. The top bit of a `path` gives the side."""
+    # Siblings are at most 2^30 apart, and a full 2^30 only with the right one first. So with the
+    # side as a last bit to break ties, the sign of the wrapped difference is their order.
+    difference = Cat(one.path[-1], one.time) - Cat(other.path[-1], other.time)
+    return ~other.enable | (one.enable & difference[TIME_BITS])
 
 
-def _refill(config: Config) -> data.StructLayout:
-    """Puts `entry` into `node`."""
-    return data.StructLayout(
-        {"entry": _entry(config), "node": range(2 * config.oscillators), "valid": 1}
-    )
+def _take(depth: int) -> wiring.Signature:
+    """Asks for a tick from below a node of a level, which `index` counts from the left.
+
+    priming: the node is being filled for the first time, and its parent has not asked.
+    """
+    # The root needs no index, but Verilog has no wire without bits.
+    return wiring.Signature({"valid": Out(1), "index": Out(max(depth, 1)), "priming": Out(1)})
+
+
+def _answer(depth: int, path_bits: int) -> wiring.Signature:
+    """The tick that was asked for, two cycles later.
+
+    `valid` is a strobe. The rest stays until the end of the cycle of the next request.
+    """
+    return wiring.Signature({**_take(depth).members, "entry": Out(entry(path_bits))})
+
+
+def _acknowledge(m: Module, take: wiring.PureInterface, answer: wiring.PureInterface) -> Signal:
+    """Drive all of `answer` but its entry. Returns a strobe for the cycle in between."""
+    asked = Signal()
+    m.d.sync += [asked.eq(take.valid), answer.valid.eq(asked)]
+    with m.If(take.valid):
+        m.d.sync += [answer.index.eq(take.index), answer.priming.eq(take.priming)]
+    return asked
 
 
 class MergeLevel(wiring.Component):
-    """The children of `parents` nodes, and the comparator that picks between a pair.
+    """The children of the `2^depth` nodes of one level, in a tree of `height` levels.
 
-    i: a parent to refill. A cycle later, `answer` refills it and `o` asks for the child that won.
-    refill: a new entry for a child, seen by a request of the same cycle if `transparent`.
+    Ports
+    -----
+    take : in, `_take`. Asks for the earlier child of a node, at most every second cycle.
+    answer : out, `_answer`. That child's tick, two cycles later.
+    take_below : out, `_take`. Asks the next level to refill that child, a cycle after `take`.
+    refill : in, `_answer`. The next level's answer. While priming, a right child comes first and
+        then its sibling.
     """
 
-    def __init__(self, config: Config, *, parents: int, transparent: bool) -> None:
-        self._config, self._parents, self._transparent = config, parents, transparent
+    def __init__(self, *, depth: int, height: int) -> None:
+        self._depth, self._entry = depth, entry(height - depth)
         super().__init__(
             {
-                "i": In(_request(config)),
-                "o": Out(_request(config)),
-                "answer": Out(_refill(config)),
-                "refill": In(_refill(config)),
+                "take": In(_take(depth)),
+                "answer": Out(_answer(depth, height - depth)),
+                "take_below": Out(_take(depth + 1)),
+                "refill": In(_answer(depth + 1, height - depth - 1)),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        left, right = self._children(m)
-        asked = Signal()
-        node = Signal.like(self.i.node, reset_less=True)
-        m.d.sync += [asked.eq(self.i.valid), node.eq(self.i.node)]
+        refill, answer = self.refill, self.answer
+        asked = _acknowledge(m, self.take, answer)
 
-        # Siblings are at most 2^30 apart, and a full 2^30 only with the right one first, so the
-        # sign of the wrapped difference is their order.
-        right_is_earlier = (right.tick.time - left.tick.time)[TIME_BITS - 1]
-        take_right = Signal()
+        # The pair that was last used is in registers: the refill, and the child that `stayed`.
+        # Priming moves a right child to `stayed`, where it waits for its sibling.
+        side, parent = refill.index[0], refill.index[1:]
+        new, first, second = (Signal(self._entry, name=n) for n in ("new", "first", "second"))
+        given, stayed = (Signal(self._entry, name=n, reset_less=True) for n in ("given", "stayed"))
+        unpaired = Signal()
+        new_first = Signal()
         m.d.comb += [
-            take_right.eq(~left.enable | (right.enable & right_is_earlier)),
-            self.answer.valid.eq(asked),
-            self.answer.node.eq(node),
-            self.answer.entry.eq(Mux(take_right, right, left)),
-            self.o.valid.eq(asked),
-            self.o.node.eq(Cat(take_right, node)),
+            new.eq(Cat(refill.entry, side)),
+            unpaired.eq(refill.priming & side),
+            new_first.eq(precedes(new, stayed) & ~unpaired),
+            first.eq(Mux(new_first, new, stayed)),
+            second.eq(Mux(new_first, stayed, new)),
+        ]
+
+        if self._depth:
+            # Read-after-write bypass: the RAMs may not have that pair yet.
+            bypass = Signal()
+            m.d.comb += bypass.eq(~asked | (answer.index == parent))
+            first = Mux(bypass, first, self._store(m, "firsts", first))
+            second = Mux(bypass, second, self._store(m, "seconds", second))
+
+        taken = Signal(self._entry)
+        with m.If(asked):
+            m.d.sync += given.eq(taken)
+        with m.If(asked | (refill.valid & unpaired)):
+            m.d.sync += stayed.eq(second)
+        m.d.comb += [
+            taken.eq(first),
+            answer.entry.eq(given),
+            self.take_below.valid.eq(asked),
+            self.take_below.index.eq(Cat(taken.path[-1], answer.index)),
         ]
         return m
 
-    def _children(self, m: Module) -> list[data.View]:
-        """The children of the node that was asked for a cycle ago."""
-        refill, entry = self.refill, _entry(self._config)
-        side, parent = refill.node[0], refill.node[1:]
-        children = [Signal(entry, name=name, reset_less=True) for name in ("left", "right")]
-        if self._parents == 1:
-            with m.If(refill.valid):
-                m.d.sync += Array(children)[side].eq(refill.entry)
-            return children
+    def _store(self, m: Module, name: str, child: data.View) -> Value:
+        """Keep one child of each pair. Returns that of the node asked for, a cycle later."""
+        # The address comes late in its cycle. An FPGA's LUT RAM is read before the clock edge
+        # unless the port is transparent and always on, which lets the address be registered.
+        small = 2**self._depth <= memories.LUT_RAM_WORDS
+        write, read = memories.ram(m, name, self._entry, 2**self._depth, transparent=small)
+        m.d.comb += [
+            write.en.eq(self.refill.valid),
+            write.addr.eq(self.refill.index[1:]),
+            write.data.eq(child),
+            read.en.eq(1 if small else self.take.valid),
+            read.addr.eq(self.take.index),
+        ]
+        return Value.cast(read.data)
 
-        newest = Signal(entry, reset_less=True)
-        stale = Signal(2, reset_less=True)
-        bits = self._parents.bit_length() - 1
-        same = refill.valid & (parent[:bits] == self.i.node[:bits])
-        m.d.sync += [newest.eq(refill.entry), stale.eq(Cat(same & ~side, same & side))]
-        for number, child in enumerate(children):
-            write, read = memories.ram(m, f"{child.as_value().name}s", entry, self._parents)
-            m.d.comb += [
-                write.en.eq(refill.valid & (side == number)),
-                write.addr.eq(parent),
-                write.data.eq(refill.entry),
-                read.addr.eq(self.i.node),
-                child.eq(Mux(stale[number], newest, read.data) if self._transparent else read.data),
-            ]
-        return children
+
+class Leaves(wiring.Component):
+    """Gives an oscillator's next tick: its last one plus its period or, while priming, its phase.
+
+    Ports
+    -----
+    take : in, `_take`. Names the oscillator, at most every second cycle.
+    last : in, `entry`. That oscillator's last tick, on the cycle after `take`.
+    answer : out, `_answer`. Its next tick, two cycles after `take`.
+    period, phase : in, `HostPort`. The regions PERIOD and PHASE.
+    """
+
+    def __init__(self, config: Config) -> None:
+        height = config.oscillators.bit_length() - 1
+        super().__init__(
+            {
+                "take": In(_take(height)),
+                "last": In(entry(0)),
+                "answer": Out(_answer(height, 0)),
+                "period": layouts.host_port(reg.PERIOD, config),
+                "phase": layouts.host_port(reg.PHASE, config),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        take, last = self.take, self.last
+        asked = _acknowledge(m, take, self.answer)
+        period, phase = (
+            memories.loaded_memory(
+                m, region, layouts.layout_of(region.fields), host, addr=take.index, en=take.valid
+            )
+            for region, host in ((reg.PERIOD, self.period), (reg.PHASE, self.phase))
+        )
+        given = Signal(entry(0), reset_less=True)
+        with m.If(asked):
+            advanced = Cat((last.time + period.period)[:TIME_BITS], last.enable)
+            m.d.sync += given.eq(Mux(self.answer.priming, Cat(phase.time, phase.enable), advanced))
+        m.d.comb += self.answer.entry.eq(given)
+        return m
 
 
 class OscillatorBank(wiring.Component):
     """A tick source (see `tick_source_members`) that gives a tick every `interval` cycles.
 
-    Unless it is folded, each level of the tree has its own RAM, and refills follow each other
-    down it. Priming refills every node from the bottom up.
+    Each level of the tree has its own RAMs, and refills follow each other down it, a level a cycle.
+    Priming fills every node from the bottom up, which takes four cycles an oscillator.
     """
+
+    interval = 2
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._height = config.oscillators.bit_length() - 1
-        self._folded = config.tick_source == "folded"
-        self.interval = self._height + 2 if self._folded else 2
         super().__init__(tick_source_members(config))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        config = self._config
-        start = Signal(_request(config))
-        to_root = Signal(_refill(config))
-        to_leaf = Signal(_refill(config))
-        spent_leaf = Signal(_refill(config))
-        wire = self._fold if self._folded else self._chain
-        unprimed = Signal(range(config.oscillators))
-        free, walking = wire(m, start, unprimed, to_root, spent_leaf, to_leaf)
-        advancing = self._advance(m, spent_leaf, to_leaf)
-
-        root = Signal(_entry(config), reset_less=True)
-        full = Signal()
-        with m.If(to_root.valid):
-            m.d.sync += [root.eq(to_root.entry), full.eq(to_root.entry.enable)]
-
-        ready = free & ~advancing if self._folded else free
-        m.d.comb += [
-            self.o.payload.eq(root.tick),
-            self.o.valid.eq(full & ready),
-            self.busy.eq(unprimed.any() | walking | advancing),
-        ]
-        with m.If(unprimed.any()):
-            m.d.comb += [start.valid.eq(ready), start.node.eq(unprimed)]
-            m.d.sync += unprimed.eq(unprimed - ready)
-        with m.Else():
-            m.d.comb += [start.valid.eq(self.o.valid & self.o.ready), start.node.eq(1)]
-        # A tree that the host has written to is stale until it has been primed.
-        with m.If(start.valid | self.prime | self.phase.write):
-            m.d.sync += full.eq(0)
-        with m.If(self.prime):
-            m.d.sync += unprimed.eq(config.oscillators - 1)
-        return m
-
-    def _chain(
-        self,
-        m: Module,
-        start: data.View,
-        unprimed: Value,
-        to_root: data.View,
-        spent_leaf: data.View,
-        to_leaf: data.View,
-    ) -> tuple[Value, Value]:
-        """A RAM for each level. Returns whether a refill may start, and whether one is going on."""
-        levels = [
-            MergeLevel(self._config, parents=2**depth, transparent=True)
-            for depth in range(self._height)
-        ]
-        started = Signal()
-        m.d.sync += started.eq(start.valid)
+        height = self._config.oscillators.bit_length() - 1
+        levels = [MergeLevel(depth=depth, height=height) for depth in range(height)]
         for depth, level in enumerate(levels):
             m.submodules[f"level{depth}"] = level
-            if depth == 0:
-                m.d.comb += [level.i.valid.eq(start.valid & (start.node == 1)), level.i.node.eq(1)]
-                continue
-            above = levels[depth - 1]
-            m.d.comb += above.refill.eq(level.answer)
-            with m.If(unprimed[depth:] == 1):
-                m.d.comb += [level.i.valid.eq(~started), level.i.node.eq(unprimed)]
-            with m.Else():
-                m.d.comb += level.i.eq(above.o)
-        m.d.comb += [
-            to_root.eq(levels[0].answer),
-            spent_leaf.eq(Cat(levels[-1].answer.entry, levels[-1].o)),
-            levels[-1].refill.eq(to_leaf),
-        ]
-        return ~started, Cat(level.o.valid for level in levels).any()
+        m.submodules.leaves = leaves = Leaves(self._config)
+        wiring.connect(m, wiring.flipped(self.period), leaves.period)
+        wiring.connect(m, wiring.flipped(self.phase), leaves.phase)
+        m.d.comb += leaves.last.eq(levels[-1].answer.entry)
 
-    def _fold(
-        self,
-        m: Module,
-        start: data.View,
-        unprimed: Value,
-        to_root: data.View,
-        spent_leaf: data.View,
-        to_leaf: data.View,
-    ) -> tuple[Value, Value]:
-        """One RAM for all levels, so one refill at a time. Returns what `_chain` does."""
-        m.submodules.levels = level = MergeLevel(
-            self._config, parents=self._config.oscillators, transparent=False
-        )
-        at_leaf = level.o.node[self._height]
-        m.d.comb += [
-            level.i.eq(Mux(level.o.valid, level.o, start)),
-            level.refill.eq(Mux(level.answer.valid, level.answer, to_leaf)),
-            to_root.eq(level.answer),
-            to_root.valid.eq(level.answer.valid & (level.answer.node == 1)),
-            spent_leaf.eq(Cat(level.answer.entry, level.o.node, level.o.valid & at_leaf)),
-        ]
-        with m.If(spent_leaf.valid):
-            m.d.comb += level.i.valid.eq(0)
-        return ~level.o.valid, level.o.valid
+        # The next node to prime, and its highest bit alone, which picks its level.
+        unprimed = Signal(height + 1)
+        priming = Signal(height + 1)
+        resting = Signal()
+        m.d.sync += resting.eq(priming.any() & ~resting)
+        with m.If(self.prime):
+            m.d.sync += [unprimed.eq(-1), priming.eq(1 << height)]
+        with m.Elif(resting):
+            m.d.sync += unprimed.eq(unprimed - 1)
+            with m.If(unprimed == priming):
+                m.d.sync += priming.eq(priming >> 1)
 
-    def _advance(self, m: Module, spent: data.View, to_leaf: data.View) -> Value:
-        """Give a leaf its next tick, a cycle after its last was taken, or the host's."""
-        period = memories.loaded_memory(
-            m,
-            reg.PERIOD,
-            layouts.layout_of(reg.PERIOD.fields),
-            self.period,
-            addr=spent.node[: self._height],
-            en=spent.valid,
-        ).period
-        advancing = Signal()
-        last = Signal(_refill(self._config), reset_less=True)
-        m.d.sync += [advancing.eq(spent.valid), last.eq(spent)]
+        stages: list[wiring.Component] = [*levels, leaves]
+        for depth, (above, level) in enumerate(pairwise(stages), 1):
+            wiring.connect(m, level.answer, above.refill)
+            m.d.comb += [
+                level.take.valid.eq(above.take_below.valid | (priming[depth] & ~resting)),
+                level.take.index.eq(Mux(priming[depth], unprimed, above.take_below.index)),
+                level.take.priming.eq(priming[depth]),
+            ]
 
-        phase = layouts.layout_of(reg.PHASE.fields)(self.phase.w_data)
-        oscillator = Mux(advancing, last.node[: self._height], self.phase.index)
+        top = levels[0]
+        root = top.answer.entry
+        full = Signal()
         m.d.comb += [
-            to_leaf.valid.eq(advancing | self.phase.write),
-            to_leaf.node.eq(Cat(oscillator, Const(1))),
-            to_leaf.entry.tick.oscillator.eq(oscillator),
-            to_leaf.entry.tick.time.eq(Mux(advancing, last.entry.tick.time + period, phase.time)),
-            to_leaf.entry.enable.eq(Mux(advancing, last.entry.enable, phase.enable)),
+            self.o.valid.eq(full & root.enable),
+            self.o.payload.time.eq(root.time),
+            self.o.payload.oscillator.eq(root.path),
+            top.take.valid.eq((self.o.valid & self.o.ready) | (priming[0] & ~resting)),
+            self.busy.eq(
+                Cat(priming, *(level.answer.valid for level in stages)).any() | top.take_below.valid
+            ),
         ]
-        return advancing
+        with m.If(top.take_below.valid):
+            m.d.sync += full.eq(1)
+        # A tree that the host has written to is stale until it has been primed.
+        with m.If(top.take.valid | self.prime | self.phase.write):
+            m.d.sync += full.eq(0)
+        return m

@@ -7,7 +7,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from .config import PORTS, TABLE_INPUTS, TABLE_STATES, TIME_BITS, Config
+from quasichip.rtl.config import (
+    FIELD_BITS,
+    FRACTION_BITS,
+    PORTS,
+    TABLE_INPUTS,
+    TABLE_STATES,
+    TEMPERATURE_BITS,
+    THRESHOLD_BITS,
+    TIME_BITS,
+    WHEEL_BITS,
+    Config,
+)
 
 ADDRESS_BITS = 24
 INDEX_BITS = 20
@@ -39,6 +50,11 @@ class Fields:
         """One field of a word."""
         return (word >> self.offsets[name]) & ((1 << self.widths[name]) - 1)
 
+    def get_signed(self, word: Any, name: str) -> Any:
+        """One field of a word, read as two's complement."""
+        sign = 1 << self.widths[name] - 1
+        return (self.get(word, name) ^ sign) - sign
+
 
 @dataclass(frozen=True)
 class Register:
@@ -53,7 +69,10 @@ class Register:
 
 @dataclass(frozen=True)
 class Region:
-    """A memory, which the host can reach only while the chip is not busy."""
+    """A memory, which the host can reach only while the chip is not busy.
+
+    `latency` is how many cycles its block takes to answer a read. The bus hides the difference.
+    """
 
     number: int
     name: str
@@ -62,6 +81,7 @@ class Region:
     meaning: str
     fields: Fields = field(default_factory=Fields)
     cleared: bool = True
+    latency: int = 1
 
     @property
     def address(self) -> int:
@@ -78,6 +98,7 @@ VERSION = Register(
     Fields(
         map=(8, f"the version of this map, {MAP_VERSION}"),
         tick_source=(8, "0 emulated, 1 folded, 2 ring"),
+        threshold_units=(1, "it has threshold units, and their registers and memories"),
     ),
 )
 SIZES = {
@@ -124,7 +145,12 @@ OPTIONS = Register(
     ),
 )
 BUDGET = Register(0x0B, "BUDGET", "rw", "How many more ticks may be handled; each takes one off")
-UNTIL_LOW = Register(0x0C, "UNTIL_LOW", "rw", "The time at which a run ends, bits 0 to 31")
+UNTIL_LOW = Register(
+    0x0C,
+    "UNTIL_LOW",
+    "rw",
+    "A run ends before the first tick at or after this time, so at 0 it ends at once. Bits 0 to 31",
+)
 UNTIL_HIGH = Register(0x0D, "UNTIL_HIGH", "rw", "The same, bits 32 to 62")
 TIME_LOW = Register(0x0E, "TIME_LOW", "r", "The time of the last tick, bits 0 to 31")
 TIME_HIGH = Register(0x0F, "TIME_HIGH", "r", "The same, bits 32 to 62")
@@ -166,10 +192,41 @@ PRESCALE = Register(0x1F, "PRESCALE", "r", "A ring is 2 to this power times as f
 RING_REGISTERS = (DIVIDER, LOST, CLOCK_HZ, PRESCALE)
 """Only a ring chip has these. Its PERIOD reads 0, and of PHASE it uses only `enable`."""
 
+THRESHOLD_OPTIONS = Register(
+    0x16,
+    "THRESHOLD_OPTIONS",
+    "rw",
+    "Switches for threshold units",
+    Fields(
+        enable=(1, "ticks turn the wheel and test threshold units; otherwise all units are FSMs"),
+        shift=(4, "every weight in the route words is multiplied by 2 to this power"),
+    ),
+)
+TEMPERATURE = Register(
+    0x17,
+    "TEMPERATURE",
+    "rw",
+    "What every threshold is multiplied by",
+    Fields(temperature=(TEMPERATURE_BITS, "in the units of a field")),
+)
+WHEEL = Register(
+    0x18,
+    "WHEEL",
+    "r",
+    "Where the wheel stands",
+    Fields(position=(WHEEL_BITS, "the sum of all ticks' steps since the last clear, modulo 4,096")),
+)
+THRESHOLD_REGISTERS = (THRESHOLD_OPTIONS, TEMPERATURE, WHEEL)
+"""Only a chip with threshold units has these."""
+
 
 def registers_of(config: Config) -> tuple[Register, ...]:
     """The registers that a chip has."""
-    return REGISTERS + RING_REGISTERS if config.tick_source == "ring" else REGISTERS
+    return (
+        REGISTERS
+        + (THRESHOLD_REGISTERS if config.threshold_units else ())
+        + (RING_REGISTERS if config.tick_source == "ring" else ())
+    )
 
 
 _STATE = {
@@ -188,6 +245,7 @@ UNIT = Region(
         tabled=(1, "it follows a table; otherwise it is a counter"),
         parameter=(5, "the table's number, or the counter's depth less 1"),
     ),
+    latency=2,
 )
 VALUE = Region(
     2,
@@ -277,3 +335,63 @@ ROUTE_LANES = Region(
     cleared=False,
 )
 REGIONS = (UNIT, VALUE, COUNT, TABLE, PERIOD, PHASE, OWNER, FANOUT, ROUTE_HEAD, ROUTE_LANES)
+"""Every chip has these."""
+
+STEP = Region(
+    11,
+    "STEP",
+    "rw",
+    lambda config: config.oscillators,
+    "What each oscillator's tick does to the wheel, and which threshold unit it tests",
+    Fields(
+        unit=(16, "its owner, as in OWNER"),
+        step=(WHEEL_BITS, "how far it turns the wheel"),
+        threshold=(1, "its owner is a threshold unit"),
+    ),
+)
+FIELD = Region(
+    12,
+    "FIELD",
+    "rw",
+    lambda config: config.units,
+    "Each threshold unit's state",
+    Fields(
+        field=(FIELD_BITS, "its bias plus the weights from units of value 1, in two's complement"),
+        value=(1, "its value; write the same to VALUE"),
+    ),
+    latency=2,
+)
+WEIGHTS = Region(
+    13,
+    "WEIGHTS",
+    "rw",
+    lambda config: config.units,
+    "The route words that hold the weights from each threshold unit",
+    Fields(
+        first=(16, "the first of them"),
+        count=(15, "how many words follow in a row, or with `paired`, how many pairs"),
+        paired=(1, "they are pair words, not row words"),
+    ),
+)
+THRESHOLD = Region(
+    14,
+    "THRESHOLD",
+    "rw",
+    lambda config: 2**WHEEL_BITS,
+    "The threshold at each position of the wheel",
+    Fields(threshold=(THRESHOLD_BITS, f"in two's complement, with {FRACTION_BITS} fraction bits")),
+    cleared=False,
+)
+THRESHOLD_REGIONS = (STEP, FIELD, WEIGHTS, THRESHOLD)
+"""Only a chip with threshold units has these."""
+
+WEIGHT_HEAD = Fields(
+    place=(3, "the word's digits count 16 to this power, from 0 to 4"),
+    row=(16, "the row of units that a row word reaches"),
+)
+"""How a word of ROUTE_HEAD is read when WEIGHTS points to it."""
+
+
+def regions_of(config: Config) -> tuple[Region, ...]:
+    """The memories that a chip has."""
+    return REGIONS + (THRESHOLD_REGIONS if config.threshold_units else ())

@@ -11,11 +11,15 @@ RING_ATTRIBUTE = "quasichip_ring"
 
 
 class Rings(wiring.Component):
-    """Ring k drives `wave[k]`, on no clock, while `enable[k]` is high.
+    """`count` ring oscillators, left to the Verilog module `quasichip_rings`: a model or a macro.
 
-    This class leaves them to a Verilog module, `quasichip_rings`: the simulation model, or a macro.
-    The chip tells its host `clock_hz`, its own clock, and that a wave is `2^prescale` times slower
-    than its ring.
+    The chip reports two attributes to its host: `clock_hz`, its own clock, and `prescale`, which
+    says that a wave is `2^prescale` times slower than its ring.
+
+    Ports
+    -----
+    enable : in, `count`. Ring k runs while bit k is high. It may finish its period afterwards.
+    wave : out, `count`. Each ring's output. Asynchronous.
     """
 
     prescale = 0

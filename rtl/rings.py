@@ -1,4 +1,4 @@
-"""The tick source that listens to free-running rings.
+"""The tick source that takes its ticks from free-running rings.
 
 rings -> synchronisers -> dividers -> one pending tick each -> arbiter -> time stamp
 
@@ -7,23 +7,27 @@ Signals here have a bit for each ring, so a simulator handles a word of rings at
 
 from amaranth import Cat, Const, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
-from . import layouts
-from . import registers as reg
-from .arbiter import Arbiter, named
-from .config import TIME_BITS, Config
-from .layouts import WORD
-from .oscillators import tick_source_members
-from .ring_cells import Rings
+from quasichip.rtl import layouts
+from quasichip.rtl import registers as reg
+from quasichip.rtl.arbiter import Arbiter, named
+from quasichip.rtl.config import TIME_BITS, Config
+from quasichip.rtl.layouts import WORD
+from quasichip.rtl.oscillators import tick_source_members
+from quasichip.rtl.ring_cells import Rings
+from quasichip.rtl.synchroniser import synchronised
 
 
 class Dividers(wiring.Component):
     """Brings each ring's `wave` into the clock domain, and ticks on every `2^shift`-th rise.
 
-    A wave must stay high, and low, for more than a cycle. Its rises count only while its bit
-    of `counting` is set; else its divider keeps its place. A tick is `latency` cycles late.
+    Ports
+    -----
+    wave : in, `count`. Asynchronous. Each must stay high, and low, for more than a cycle.
+    shift : in, 4. The register DIVIDER.
+    counting : in, `count`. Count that wave's rises. While it is low, the divider keeps its place.
+    tick : out, `count`. A strobe, `latency` cycles after the rise.
     """
 
     latency = 4
@@ -36,10 +40,8 @@ class Dividers(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        settled, before, rise = (
-            Signal.like(self.wave, name=n) for n in ("settled", "before", "rise")
-        )
-        m.submodules.wave = FFSynchronizer(self.wave, settled)
+        settled = synchronised(m, self.wave, name="wave", reset_less=True)
+        before, rise = (Signal.like(self.wave, name=name) for name in ("before", "rise"))
         m.d.sync += [before.eq(settled), rise.eq(self.counting & settled & ~before)]
 
         # Bit k of every counter makes one vector.
@@ -55,9 +57,12 @@ class Dividers(wiring.Component):
 
 
 class Tally(wiring.Component):
-    """Adds up the set bits of `i`, however many come at once. `total` stops at its largest value.
+    """Adds up the set bits of `i`, however many come at once.
 
-    It includes a cycle's bits `latency` cycles later.
+    Ports
+    -----
+    i : in, `count`. Strobes, on any cycle.
+    total : out, `width`. Includes them `latency` cycles later, and stops at its largest value.
     """
 
     def __init__(self, count: int, *, width: int = WORD) -> None:
@@ -86,15 +91,20 @@ class Tally(wiring.Component):
 class RingBank(wiring.Component):
     """A tick source (see `tick_source_members`) on `rings`. Its quantum is one clock cycle.
 
-    Nobody can make a ring wait, but its divider can: between runs, and while a queue is full, the
+    A ring cannot be made to wait, but its divider can: between runs, and while a queue is full, the
     dividers and the time stand still together. A tick is lost only if it comes while the same
     ring's last one is still pending.
 
-    running: a run is on, and AER out has room.
-    held_back, drained: the capture queue is full; it is empty.
-    stalled: it has been full and is not yet empty. One long stop blurs phases less than many.
-    shift, lost: the registers DIVIDER and LOST.
-    clear: forget the time, the waiting ticks and the lost ones.
+    Ports
+    -----
+    running : in, 1. A run is on, and AER out has room. The dividers follow it a cycle later.
+    held_back : in, 1. The capture queue is full.
+    drained : in, 1. The capture queue is empty.
+    stalled : out, 1. From the cycle after `held_back` to the one after `drained`. The dividers stop
+        for all of that time, as one long stop disturbs their phases less than many short ones.
+    shift : in, 4. The register DIVIDER. It may change only between runs.
+    lost : out, 32. The register LOST. It is up to date when `busy` falls.
+    clear : in, 1. A strobe that drops the waiting ticks, and zeroes the time and `lost`.
     """
 
     def __init__(self, config: Config, rings: Rings) -> None:
@@ -128,7 +138,7 @@ class RingBank(wiring.Component):
             enable = layouts.layout_of(reg.PHASE.fields)(self.phase.w_data).enable
             m.d.sync += rings.enable.eq(Mux(enable, rings.enable | chosen, rings.enable & ~chosen))
 
-        # The latest bit lets the dividers count. The rest cover ticks on their way to the tally.
+        # Bit 0 lets the dividers count. The rest hold `busy` until late ticks reach the tally.
         counted = Signal(Dividers.latency + tally.latency)
         m.d.sync += [
             self.stalled.eq(self.held_back | (self.stalled & ~self.drained)),

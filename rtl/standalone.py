@@ -2,9 +2,9 @@
 
 They are no part of the chip. All have the same ports, of which at most one strobes in a cycle:
 
-    i: bit k is an event on input k.
-    tick: the unit's oscillator ticks.
-    o: bit k is an event on port k, in the cycle of the tick.
+    i: in, 2 bits. Bit k high for a cycle is an event on input k.
+    tick: in, 1 bit. High for a cycle when the unit's oscillator ticks.
+    o: out, 2 bits. Bit k is an event on port k, combinationally in the cycle of the tick.
 """
 
 import math
@@ -45,6 +45,8 @@ class TableUnit(wiring.Component):
 
     It sums its inputs from one tick to the next, then sends 1 with probability
     `sigmoid(total / temperature)`, from a table. It is made no finer than a depth-3 counter needs.
+
+    random: in, 6 bits. Read in the cycle of the tick.
     """
 
     total_bits = 5
@@ -67,6 +69,31 @@ class TableUnit(wiring.Component):
         )
         fires = self.random < table[self.total.as_unsigned()]
         m.d.comb += self.o.eq(Mux(self.tick, Cat(~fires, fires), 0))
+        return m
+
+
+class ThresholdUnit(wiring.Component):
+    """Our threshold unit, with a field as wide as a `TableUnit`'s sum and weights of 1.
+
+    It flips on a tick if that costs less than the threshold. The field does not saturate, since a
+    network that could overflow it is refused.
+
+    threshold: in, 6 bits, signed. From the wheel that all units share; read with the tick.
+    """
+
+    def __init__(self) -> None:
+        self.field = Signal(signed(TableUnit.total_bits))
+        self.value = Signal()
+        super().__init__({**_PORTS, "threshold": In(signed(TableUnit.random_bits))})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        with m.If(self.i.any()):
+            m.d.sync += self.field.eq(self.field + Mux(self.i[1], 1, -1))
+        cost = Mux(self.value, self.field, -self.field)
+        with m.If(self.tick & (cost < self.threshold)):
+            m.d.sync += self.value.eq(~self.value)
+            m.d.comb += self.o.eq(Cat(self.value, ~self.value))
         return m
 
 

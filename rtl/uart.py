@@ -2,8 +2,9 @@
 
 from amaranth import Cat, Const, Module, Signal
 from amaranth.lib import stream, wiring
-from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
+
+from quasichip.rtl.synchroniser import synchronised
 
 BITS = 10
 """With the start and stop bits."""
@@ -13,7 +14,11 @@ BYTES = wiring.Signature({"valid": Out(1), "payload": Out(8)})
 
 
 class UARTReceiver(wiring.Component):
-    """Gives each byte in the middle of its stop bit. A glitch or a bad stop bit gives nothing."""
+    """Samples each bit in its middle. A glitch or a bad stop bit gives nothing.
+
+    rx   in, 1          The line. Asynchronous; high when idle.
+    o    out, `BYTES`   A strobe with the byte, in the middle of its stop bit.
+    """
 
     def __init__(self, *, divisor: int) -> None:
         self._divisor = divisor
@@ -21,9 +26,8 @@ class UARTReceiver(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        line = Signal(init=1)
+        line = synchronised(m, self.rx, name="rx", init=1)
         before = Signal()
-        m.submodules.rx = FFSynchronizer(self.rx, line, init=1, reset_less=False)
         m.d.sync += [before.eq(line), self.o.valid.eq(0)]
 
         timer = Signal(range(self._divisor))
@@ -47,7 +51,11 @@ class UARTReceiver(wiring.Component):
 
 
 class UARTSender(wiring.Component):
-    """Sends bytes with no gap between them, if they come in time."""
+    """Sends bytes with no gap between them, if they come in time.
+
+    i    in, stream of 8   Ready from the last cycle of the previous stop bit.
+    tx   out, 1            The line, from a register. The start bit begins a cycle after `i`.
+    """
 
     def __init__(self, *, divisor: int) -> None:
         self._divisor = divisor

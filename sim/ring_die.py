@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.die import Die, generator, stage_delays
-from ..model.errors import InputError
+from quasichip.model.die import Die, generator, stage_delays
+from quasichip.support.checks import instance, real, reals
+from quasichip.support.errors import InputError
 
 STAGES = 5
 MISMATCH = 0.15
@@ -39,11 +40,11 @@ class RingDie:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if not 0 <= self.jitter <= MAX_JITTER:
-            raise InputError(f"jitter must be from 0 to {MAX_JITTER}, not {self.jitter}")
-        shaped = self.starts.ndim == 1 and self.delays.shape == (len(self.starts), STAGES)
-        times = np.append(self.delays, self.starts)
-        if not shaped or not (np.isfinite(times) & (times >= 0)).all():
+        real("jitter", self.jitter, 0, MAX_JITTER)
+        for name, dimensions in (("delays", 2), ("starts", 1)):
+            object.__setattr__(self, name, reals(name, getattr(self, name), dimensions))
+        shaped = self.delays.shape == (len(self.starts), STAGES)
+        if not shaped or (np.append(self.delays, self.starts) < 0).any():
             raise InputError(f"each ring needs a start and {STAGES} delays, none of them negative")
 
     @classmethod
@@ -59,7 +60,7 @@ class RingDie:
 
         The default die is `Die.ring(seed, mismatch=mismatch)`, which gets back its own delays.
         """
-        die = Die.ring(seed, mismatch=mismatch) if die is None else die
+        die = Die.ring(seed, mismatch=mismatch) if die is None else instance("die", die, Die)
         shares = stage_delays(seed, mismatch=mismatch, oscillators=len(die), stages=STAGES)
         periods = 1 / die.frequencies_hz
         delays = shares * (periods / 2 / shares.sum(axis=1))[:, None]

@@ -6,10 +6,11 @@ import numpy as np
 from cocotb.task import resume
 from cocotb.triggers import ClockCycles
 
-from ..host.link import WAIT_CYCLES, Link, Packed
-from ..model.errors import ToolError
+from quasichip.host.link import WAIT_CYCLES, Link, Packed
+from quasichip.support.errors import ToolError
 
 BATCH = 30
+_STILL_BUSY = 2 << 32
 
 
 class Harness:
@@ -30,18 +31,20 @@ class Harness:
         await ClockCycles(clk, 2, rising=False)
 
     async def transfer(self, accesses: Packed) -> Packed:
-        """Make the accesses, back to back within each batch."""
+        """Make the accesses, back to back within each batch, up to any wait that runs out."""
         answers = np.empty_like(accesses)
         for start in range(0, len(accesses), BATCH):
             batch = accesses[start : start + BATCH].astype("<u8")
             self.pins["accesses"].value = int.from_bytes(batch.tobytes(), "little")
-            await self._request(len(batch), 0)
+            await self._request(len(batch), WAIT_CYCLES)
             bits = str(self.pins["answers"].value)[-64 * len(batch) :]
             try:
                 packed = int(bits, 2).to_bytes(batch.nbytes, "little")
             except ValueError:
                 raise ToolError("the chip answered a read with undefined bits") from None
             answers[start : start + BATCH] = np.frombuffer(packed, "<u8")
+            if len(unmade := np.flatnonzero(answers[start : start + BATCH] == _STILL_BUSY)):
+                return answers[: start + unmade[0]]
         return answers
 
     async def wait(self, cycles: int = WAIT_CYCLES) -> None:

@@ -1,9 +1,22 @@
 """Seeded random networks that lean on every corner of the semantics."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..model.fsm import FSM, GATED, TWO_STATE, counter
-from ..model.network import MAX_PERIOD, Network, Oscillator, Route, Unit
+from quasichip.model.fsm import FSM, GATED, TWO_STATE, counter
+from quasichip.model.network import MAX_PERIOD, Network, Oscillator, Route, Unit
+from quasichip.model.thresholds import (
+    EXPONENTIAL,
+    LOGISTIC,
+    MAX_FIELD,
+    MAX_TEMPERATURE,
+    MAX_THRESHOLD,
+    MAX_WEIGHT,
+    MIN_FIELD,
+    MIN_THRESHOLD,
+    WHEEL_SIZE,
+)
 
 TIMINGS = ("ties", "long", "edge", "spread")
 
@@ -69,6 +82,70 @@ def random_network(
             input_ = int(rng.integers(made[target].fsm.inputs))
             wired.append(Route(source, port, target, input_, stream))
     return Network(made, wired[:routes])
+
+
+def random_threshold_network(
+    seed: int,
+    *,
+    units: int = 12,
+    oscillators: int = 16,
+    weights: int = 40,
+    routes: int = 20,
+    tables: int = 8,
+    share: float = 0.6,
+    largest: int | None = None,
+    timing: str | None = None,
+) -> Network:
+    """A `random_network` in which about `share` of the units are threshold units.
+
+    Weights go up to `largest`, by default 1, 7, 127, 2047 or the limit, and include repeats and
+    self-weights. Some fields can reach their limits. Every oscillator has a step.
+    """
+    rng = np.random.default_rng([seed, units, oscillators, weights])
+    sizes = {"units": units, "oscillators": oscillators, "routes": routes, "tables": tables}
+    base = random_network(seed, **sizes, timing=timing)
+    largest = largest or (1, 7, 127, 2047, MAX_WEIGHT)[seed % 5]
+    chosen = rng.random(units) < share
+    chosen[rng.choice(base.oscillators["unit"])] = True
+
+    ends = rng.choice(np.flatnonzero(chosen), (weights, 2))
+    amounts = rng.integers(-largest - 1, largest + 1, weights)
+    amounts[rng.random(weights) < 0.1] = rng.choice([-largest - 1, largest])
+    for target in np.unique(ends[:, 1]):
+        arriving = ends[:, 1] == target
+        while np.abs(amounts[arriving]).sum() > MAX_FIELD:
+            amounts[arriving] = np.fix(amounts[arriving] / 2)
+
+    def stepped(oscillator: Oscillator) -> Oscillator:
+        return replace(oscillator, step=int(rng.integers(WHEEL_SIZE)))
+
+    made = []
+    for position, unit in enumerate(base.units):
+        own, hold = [stepped(o) for o in unit.oscillators], unit.hold and stepped(unit.hold)
+        if not chosen[position]:
+            made.append(replace(unit, oscillators=own, hold=hold))
+            continue
+        arriving = amounts[ends[:, 1] == position]
+        low, high = MIN_FIELD - arriving.clip(max=0).sum(), MAX_FIELD - arriving.clip(min=0).sum()
+        balanced = np.clip(rng.integers(-largest, largest + 1) - arriving.sum() // 2, low, high)
+        bias = int(rng.choice([balanced, low, high], p=[0.9, 0.05, 0.05]))
+        own += [hold] if hold else []
+        made.append(Unit(unit.name, oscillators=own, initial=int(rng.integers(2)), bias=bias))
+
+    wired = [
+        Route(source, port % 2 if chosen[source] else port, target, input_, stream)
+        for source, port, target, input_, stream in base.routes.tolist()
+        if not chosen[target]
+    ]
+    arbitrary = rng.integers(MIN_THRESHOLD, MAX_THRESHOLD + 1, WHEEL_SIZE)
+    arbitrary[rng.random(WHEEL_SIZE) < 0.3] = rng.choice([MIN_THRESHOLD, 0, MAX_THRESHOLD])
+    return Network(
+        made,
+        wired,
+        weights=np.column_stack([ends, amounts]),
+        thresholds=(LOGISTIC, EXPONENTIAL, arbitrary)[seed % 3],
+        temperature=min(int(rng.integers(largest, 4 * largest + 4)), MAX_TEMPERATURE),
+    )
 
 
 def crowded_network(seed: int, *, units: int = 2048, fan_out: int = 3) -> Network:

@@ -12,9 +12,9 @@ from typing import Any
 import cocotb
 import numpy as np
 
-from ..model.errors import ToolError
-from . import Message, settings
-from .harness import Harness
+from quasichip.support.errors import ToolError
+from quasichip.tb import Message, settings
+from quasichip.tb.harness import Harness
 
 
 def _outlive_no_host(scratch: str) -> None:

@@ -1,4 +1,4 @@
-"""Installed away from the checkout, from a wheel and from a git URL, the command runs the RTL."""
+"""Installed from a wheel, an sdist or a git URL, the command runs the RTL."""
 
 import os
 import shutil
@@ -13,6 +13,8 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 
+pytestmark = pytest.mark.slow
+
 
 def run(*command, **options):
     result = subprocess.run(command, capture_output=True, text=True, **options)
@@ -25,8 +27,9 @@ def source(tmp_path_factory, require):
     """A copy of the sources as they are now, in a repository of its own."""
     require("git", "git")
     copy = tmp_path_factory.mktemp("source")
-    for folder in ("quasichip", "model", "rtl", "host", "tb", "sim"):
-        shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in ("quasichip", "model", "rtl", "tb", "sim", "tests"):
+        unwanted = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(ROOT / folder, copy / folder, symlinks=True, ignore=unwanted)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, copy)
     git = ["git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.org"]
@@ -36,29 +39,56 @@ def source(tmp_path_factory, require):
     return copy
 
 
+@pytest.fixture(scope="module")
+def installed(source, tmp_path_factory):
+    """A folder for each way to install, with the package in it."""
+    top = tmp_path_factory.mktemp("installed")
+    build = [sys.executable, "-m", "build", "--no-isolation", "--sdist", "--wheel"]
+    run(*build, "--outdir", top, source)
+    (wheel,), (sdist,) = top.glob("*.whl"), top.glob("*.tar.gz")
+    for name, what in {"wheel": wheel, "sdist": sdist, "git": f"git+{source.as_uri()}"}.items():
+        offline = ["--no-deps", "--no-build-isolation", "--no-compile"]
+        run(*PIP, "install", *offline, "--target", top / name, what)
+    return top
+
+
 def files(folder):
     return {
-        path.relative_to(folder): path.read_bytes()
-        for path in folder.rglob("*")
-        if path.is_file() and "__pycache__" not in path.parts
+        Path(inner, name).relative_to(folder): Path(inner, name).read_bytes()
+        for inner, _, names in os.walk(folder, followlinks=True)
+        for name in names
+        if "__pycache__" not in inner
     }
 
 
-def test_a_wheel_and_a_git_url_install_the_whole_package(source, tmp_path):
-    expected = files(source / "quasichip") | {
-        folder / path: text
-        for folder in map(Path, ("model", "rtl", "host", "tb", "sim"))
-        for path, text in files(source / folder).items()
-    }
-    offline = ["--no-deps", "--no-build-isolation"]
-    run(*PIP, "wheel", *offline, "--wheel-dir", tmp_path, source)
-    for name, what in (("wheel", *tmp_path.glob("*.whl")), ("git", f"git+{source.as_uri()}")):
-        run(*PIP, "install", *offline, "--no-compile", "--target", tmp_path / name, what)
-        assert files(tmp_path / name / "quasichip") == expected
+def environment(folder):
+    """With `python -S`, this keeps out the editable install, which would hide what is missing.
 
-    # -S keeps out the editable install, which would hide what the wheel lacks.
-    path = os.pathsep.join([str(tmp_path / "wheel"), *site.getsitepackages()])
+    Before Python 3.14 it hides the Verilator that `make` installs too, so pip's own gets tested.
+    """
+    return {**os.environ, "PYTHONPATH": os.pathsep.join([str(folder), *site.getsitepackages()])}
+
+
+@pytest.mark.parametrize("way", ["wheel", "sdist", "git"])
+def test_the_whole_package_installs_and_runs_the_rtl(source, installed, tmp_path, way):
+    assert files(installed / way / "quasichip") == files(source / "quasichip")
     wta = ["wta", "--backend", "verilator", "--patterns", "2", "--rounds", "50", "--workers", "1"]
-    command = [sys.executable, "-S", tmp_path / "wheel" / "bin" / "quasichip", *wta, "--out", "out"]
-    assert "verilator" in run(*command, cwd=tmp_path, env={**os.environ, "PYTHONPATH": path})
-    assert np.load(tmp_path / "out" / "wta.npz")["wins"].sum() > 90
+    command = [sys.executable, "-S", installed / way / "bin" / "quasichip", *wta]
+    said = run(*command, "--long-rounds", "0", cwd=tmp_path, env=environment(installed / way))
+    assert "equal the model's" in said
+    assert np.load(tmp_path / "build" / "wta" / "wta.npz")["wins"].sum() > 90
+
+
+def test_bare_pytest_in_a_clone_tests_the_clone_and_not_an_installed_copy(
+    source, installed, tmp_path
+):
+    clone = tmp_path / "clone"
+    run("git", "clone", "--quiet", source, clone)
+    config = clone / "rtl" / "config.py"
+    config.write_text(config.read_text().replace("must be a power of two", "has a planted fault"))
+    # -P leaves the working folder off the path, as the `pytest` script does.
+    command = [sys.executable, "-S", "-P", "-m", "pytest", "tests/released", "-k", "bad_config"]
+    result = subprocess.run(
+        command, cwd=clone, env=environment(installed / "wheel"), capture_output=True, text=True
+    )
+    assert (result.returncode, "has a planted fault" in result.stdout) == (1, True)

@@ -2,23 +2,34 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from zlib_ng.zlib_ng import crc32
 
-from ..backend import EVENT, FOREVER, Backend, EventSink, Ints
-from ..checks import integers, one_each, whole
-from ..die import MAX_SEED
-from ..errors import InputError
-from ..fsm import SILENT
-from ..network import HOLD, Network
-from .delivery import SILENCE, SLACK, deliver, list_events, pack_events
-from .layout import Layout
-from .ticks import BLOCK, Numbers, PeriodicTicks, PoissonTicks, TickOrder
+from quasichip.model.backend import EVENT, FOREVER, Backend, EventSink, Ints
+from quasichip.model.die import MAX_SEED
+from quasichip.model.engine.delivery import SILENCE, SLACK, deliver, list_events, pack_events
+from quasichip.model.engine.flips import ThresholdUnits
+from quasichip.model.engine.layout import Layout
+from quasichip.model.engine.ticks import BLOCK, Numbers, PeriodicTicks, PoissonTicks, TickOrder
+from quasichip.model.fsm import SILENT
+from quasichip.model.network import HOLD, Network
+from quasichip.support.checks import integers, one_each, whole
+from quasichip.support.errors import InputError
 
-_NONE = np.empty(0, np.int64)
-_NO_SAMPLES = np.empty((0, 0), np.int8)
+
+class _Stops(NamedTuple):
+    """Where in a block to note the values of `units`, and the temperatures between those places."""
+
+    ticks: Ints
+    temperatures: Ints | None
+    units: Ints
+    samples: NDArray[np.int8]
+
+
+_NO_STOPS = _Stops(np.empty(0, np.int64), None, np.empty(0, np.int64), np.empty((0, 0), np.int8))
 _STEPS_PER_CALL = 1 << 25
 """Compiled code does not see Ctrl-C, so it returns to Python at least this often."""
 
@@ -33,7 +44,9 @@ class Engine(Backend):
 
     def __init__(self, *, signature: bool = True, poisson_seed: int | None = None) -> None:
         self._signed = signature
-        self._seed = None if poisson_seed is None else whole("seed", poisson_seed, 0, MAX_SEED)
+        self._seed = (
+            None if poisson_seed is None else whole("poisson_seed", poisson_seed, 0, MAX_SEED)
+        )
         self._time = self._ticks = self._signature = 0
         self._ports = np.empty(BLOCK + SLACK, np.int8)
         self._records = np.empty(BLOCK + SLACK, np.int64)
@@ -70,18 +83,28 @@ class Engine(Backend):
         when = one_each("time", times, 0, FOREVER, len(numbers))
         last = self.network.ports - 1
         forced = one_each("port", SILENT if ports is None else ports, SILENT, last, len(numbers))
-        for number in numbers[(forced != SILENT) & (streams[numbers] == HOLD)][:1]:
-            raise InputError(f"oscillator {number} is a hold, so no event can come in its name")
+        outside = numbers[forced != SILENT]
+        is_threshold = self.network.is_threshold[self.network.oscillators["unit"][outside]]
+        for refused, kind in (
+            (streams[outside] == HOLD, "a hold"),
+            (is_threshold, "a threshold unit's"),
+        ):
+            if refused.any():
+                number = outside[refused][0]
+                raise InputError(f"oscillator {number} is {kind}, so no event can come in its name")
         with self._running():
             for start in range(0, len(numbers), self._most):
                 part = slice(start, start + self._most)
-                self._handle(when[part], numbers[part], forced=forced[part])
-                self._count(when[part][forced[part] == SILENT])
-                self._report(when[part], numbers[part], sink)
+                self._handle(when[part], numbers[part], forced=forced[part], sink=sink)
 
     def _load(self, network: Network) -> None:
-        self._layout = layout = Layout(network)
-        self._most = min(BLOCK, _STEPS_PER_CALL // layout.longest_program + 1)
+        self._thresholds = ThresholdUnits(network) if network.has_threshold_units else None
+        self._only_thresholds = network.has_threshold_units and bool(network.is_threshold.all())
+        work = 1 + (self._thresholds.longest_fan_out if self._thresholds else 0)
+        if not self._only_thresholds:
+            self._layout = Layout(network)
+            work += self._layout.longest_program
+        self._most = min(BLOCK, _STEPS_PER_CALL // work + 1)
         periods, phases = network.oscillators["period"], network.oscillators["phase"]
         self._order: TickOrder = (
             PeriodicTicks(periods, phases)
@@ -93,15 +116,17 @@ class Engine(Backend):
     def _run(self, ticks: int, until: int, sink: EventSink | None) -> None:
         with self._running():
             for times, numbers in self._order.take(ticks, until, most=self._most):
-                self._handle(times, numbers)
-                self._count(times)
-                self._report(times, numbers, sink)
+                self._handle(times, numbers, sink=sink)
 
     def _sample(self, units: Ints, stops: Ints, by_time: bool) -> NDArray[np.int8]:
+        return self._sample_schedule(units, stops, by_time, None)
+
+    def _sample_schedule(
+        self, units: Ints, stops: Ints, by_time: bool, temperatures: Ints | None
+    ) -> NDArray[np.int8]:
         samples = np.empty((len(stops), len(units)), np.int8)
         if not len(stops):
             return samples
-        watched = self._layout.value[units]
         last = int(stops[-1])
         extent = (FOREVER, last) if by_time else (last - self._ticks, FOREVER)
         done = 0
@@ -113,12 +138,12 @@ class Engine(Backend):
                 else:
                     end = int(stops.searchsorted(self._ticks + len(times)))
                     within = stops[done:end] - self._ticks
-                self._handle(
-                    times, numbers, stops=within, watched=watched, samples=samples[done:end]
-                )
-                self._count(times)
+                schedule = None if temperatures is None else temperatures[done : end + 1]
+                self._handle(times, numbers, _Stops(within, schedule, units, samples[done:end]))
                 done = end
         samples[done:] = self._values(units)
+        if temperatures is not None:
+            self._set_temperature(int(temperatures[-1]))
         return samples
 
     @contextmanager
@@ -134,44 +159,87 @@ class Engine(Backend):
         self,
         times: Ints,
         numbers: Numbers,
+        stops: _Stops = _NO_STOPS,
         *,
         forced: Ints | None = None,
-        stops: Ints = _NONE,
-        watched: Ints = _NONE,
-        samples: NDArray[np.int8] = _NO_SAMPLES,
+        sink: EventSink | None = None,
     ) -> None:
-        deliver(numbers, forced, stops, watched, samples, self._ports, *self._layout.arguments)
+        """Handle one block of ticks, with any events from outside marked in `forced`."""
+        ticks: Ints | slice = slice(None) if forced is None else np.flatnonzero(forced == SILENT)
+        tick_times = times[ticks]
+        if self._thresholds:
+            flips, records = self._thresholds.tick(tick_times, numbers[ticks], *stops)
+        if not self._only_thresholds:
+            if self._thresholds:
+                places = np.arange(len(times))[ticks][flips]
+                forced = np.full(len(times), SILENT) if forced is None else forced.copy()
+                forced[places] = _ports(records)
+            records = self._deliver(times, numbers, forced, stops)
         if self._signed:
-            size = pack_events(times, numbers, self._ports, self._records)
-            self._signature = crc32(self._records[:size].data, self._signature)
+            self._signature = crc32(records.data, self._signature)
+        if len(tick_times):
+            self._ticks += len(tick_times)
+            self._time = int(tick_times[-1])
+        if sink is not None:
+            if self._only_thresholds:
+                self._ports[: len(times)] = SILENCE
+                self._ports[flips] = _ports(records) - 1
+            self._report(times, numbers, sink)
 
-    def _count(self, times: Ints) -> None:
-        if len(times):
-            self._ticks += len(times)
-            self._time = int(times[-1])
+    def _deliver(self, times: Ints, numbers: Numbers, forced: Ints | None, stops: _Stops) -> Ints:
+        """Run the FSM units. Returns the events' signature records, if a signature is kept."""
+        layout, ports = self._layout, self._ports
+        watched = layout.value[stops.units]
+        deliver(numbers, forced, stops.ticks, watched, stops.samples, ports, *layout.arguments)
+        size = pack_events(times, numbers, ports, self._records) if self._signed else 0
+        return self._records[:size]
 
-    def _report(self, times: Ints, numbers: Numbers, sink: EventSink | None) -> None:
+    def _report(self, times: Ints, numbers: Numbers, sink: EventSink) -> None:
         """Give `sink` the events of the block that was handled last."""
-        if sink is not None and (count := np.count_nonzero(self._ports[: len(times)] > SILENCE)):
+        if count := np.count_nonzero(self._ports[: len(times)] > SILENCE):
             events = np.empty(count, EVENT)
             list_events(times, numbers, self._ports, self.network.oscillators, events)
             sink(events)
 
     def _states(self, units: Ints) -> Ints:
+        if self._only_thresholds:
+            return self._values(units).astype(np.int64)
         layout = self._layout
-        return layout.cells[layout.state[units]] + layout.depths[units]
+        states = layout.cells[layout.state[units]] + layout.depths[units]
+        if self._thresholds:
+            return np.where(self.network.is_threshold[units], self._values(units), states)
+        return states
 
     def _values(self, units: Ints) -> NDArray[np.int8]:
+        if self._thresholds and self._only_thresholds:
+            return self._thresholds.values[units]
         return self._layout.cells[self._layout.value[units]].astype(np.int8) + np.int8(1)
 
     def _counts(self, units: Ints) -> Ints:
+        if self._thresholds and self._only_thresholds:
+            return self._thresholds.counts[units]
         return self._layout.counts[units, 1:]
 
+    def _fields(self, units: Ints) -> Ints:
+        assert self._thresholds
+        return self._thresholds.fields[units].astype(np.int64)
+
+    def _set_temperature(self, temperature: int) -> None:
+        assert self._thresholds
+        self._thresholds.temperature = temperature
+
     def _set_states(self, units: Ints, states: Ints) -> None:
-        layout = self._layout
-        layout.cells[layout.state[units]] = states - layout.depths[units]
+        flipped = self.network.is_threshold[units]
+        if self._thresholds:
+            self._thresholds.set_values(units[flipped], states[flipped])
+        if not self._only_thresholds:
+            layout = self._layout
+            layout.cells[layout.state[units]] = states - layout.depths[units]
+            layout.cells[layout.value[units[flipped]]] = states[flipped] - 1
 
     def _set_depths(self, units: Ints, depths: Ints) -> None:
+        if not len(units):
+            return
         layout = self._layout
         layout.make_room(int(depths.max(initial=0)))
         cells = layout.state[units]
@@ -181,3 +249,8 @@ class Engine(Backend):
     def _set_periods(self, oscillators: Ints, periods: Ints) -> None:
         if len(oscillators):
             self._order.retune(oscillators, periods)
+
+
+def _ports(records: Ints) -> Ints:
+    """The port in each of the signature's records."""
+    return records >> 32 & 0xFF

@@ -14,7 +14,7 @@ from numba.core.cgutils import get_or_insert_function
 from numba.extending import models, register_model
 from numpy.typing import NDArray
 
-from ..compiled import compiled
+from quasichip.support.compiled import compiled
 
 LANES = 32
 WORD_STATES = 4

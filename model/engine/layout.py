@@ -11,15 +11,15 @@ only the data waits for the source's state: the addresses do not, so the process
 several ticks at once. If all routes end in one row, a program is just a word for each choice.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend import Ints
-from ..fsm import FSM, MAX_DEPTH, MAX_PORTS, MAX_STATES, SILENT
-from ..network import HOLD, Network
-from .delivery import END, LANES, MUTE, SILENCE, SOURCE, WORD_STATES, Cells
+from quasichip.model.backend import Ints
+from quasichip.model.engine.delivery import END, LANES, MUTE, SILENCE, SOURCE, WORD_STATES
+from quasichip.model.fsm import FSM, MAX_DEPTH, MAX_PORTS, MAX_STATES, SILENT
+from quasichip.model.network import HOLD, Network
 
 _COUNTER, _SMALL_TABLE, _BIG_TABLE, _UNREACHED = range(4)
 """The kinds of unit, in the order of their cells."""
@@ -28,6 +28,8 @@ _LARGEST_AMOUNT = 127
 # All counters share the first table of outputs, and all latches the second.
 _SHARED_OUTPUTS = np.r_[np.repeat([0, 1], MAX_DEPTH), SILENT:MAX_PORTS]
 _COUNTER_OUTPUTS, _LATCH_OUTPUTS = MAX_DEPTH, 2 * MAX_DEPTH - SILENCE
+_THRESHOLD_UNIT = FSM([[0], [1]], [SILENT, SILENT])
+"""Stands in for a threshold unit, whose flips reach `deliver` as forced ports."""
 
 
 class _Deliveries(NamedTuple):
@@ -46,14 +48,15 @@ class Layout:
     def __init__(self, network: Network) -> None:
         self._network = network
         units = network.units
-        self.depths = np.array([unit.fsm.depth or 0 for unit in units], np.int64)
+        self._fsms = [unit.fsm if unit.bias is None else _THRESHOLD_UNIT for unit in units]
+        self.depths = np.array([fsm.depth or 0 for fsm in self._fsms], np.int64)
         self.counts = np.zeros((len(units) + 1, network.ports + 1), np.int64)
         self._only_counters = bool(self.depths.all())
         self._pack_tables()
         self._place_cells()
 
-        self.cells = _aligned(np.zeros(self._spare + LANES, np.int8))
-        self.tops = _aligned(self.cells)
+        self.cells = aligned(np.zeros(self._spare + LANES, np.int8))
+        self.tops = aligned(self.cells)
         self.make_room(max(self.depths.max(initial=0), self._states.max(initial=0)))
         self.cells[self.state] = [unit.start for unit in units] - self.depths
         first_port = [unit.fsm.output[unit.start] - 1 for unit in units]
@@ -81,7 +84,7 @@ class Layout:
     def make_room(self, size: int) -> None:
         """Let a cell hold any number from `-size` to `size - 1`. Bytes, if they do, are faster."""
         if size - 1 > np.iinfo(self.cells.dtype).max:
-            self.cells, self.tops = (_aligned(a.astype(np.int16)) for a in (self.cells, self.tops))
+            self.cells, self.tops = (aligned(a.astype(np.int16)) for a in (self.cells, self.tops))
 
     def _pack_tables(self) -> None:
         """Store each distinct machine once, its successors input by input."""
@@ -89,8 +92,7 @@ class Layout:
         successors: list[int] = []
         places: dict[FSM, tuple[int, int, int]] = {}
         rows = []
-        for unit in self._network.units:
-            fsm = unit.fsm
+        for fsm in self._fsms:
             if fsm.depth is None and fsm not in places:
                 start = len(_SHARED_OUTPUTS) + len(outputs), MAX_STATES + len(successors)
                 places[fsm] = *start, fsm.states
@@ -163,7 +165,7 @@ class Layout:
     def _write_one_row(self, deliveries: _Deliveries) -> None:
         words = self._blank_words(np.full(len(self._sources), not self._only_counters))
         words[deliveries.oscillator, deliveries.choice, deliveries.cell] = deliveries.action
-        self._words = _aligned(words.ravel())
+        self._words = aligned(words.ravel())
         self._sources["program"] = np.arange(len(words)) * words.shape[1] * LANES
 
     def _write_programs(self, deliveries: _Deliveries) -> None:
@@ -186,7 +188,7 @@ class Layout:
         in_rows = places < self._ends[_SMALL_TABLE]
         distinct, number = np.unique(words[in_rows].view(f"V{LANES}").ravel(), return_inverse=True)
         actions[in_rows] = number.reshape(-1, actions.shape[1]) * LANES
-        self._words = _aligned(distinct.view(np.int8))
+        self._words = aligned(distinct.view(np.int8))
 
         self._steps = np.column_stack([places, actions]).astype(np.uint32).ravel()
         firsts = np.r_[0, np.flatnonzero(places == END) + 1]
@@ -211,7 +213,7 @@ def _ranks(starts: NDArray[np.bool_]) -> Ints:
     return position - np.maximum.accumulate(position * starts)
 
 
-def _aligned(array: Cells) -> Cells:
+def aligned(array: NDArray[Any]) -> NDArray[Any]:
     """A copy that starts on a cache line, so that no row straddles two."""
     room = np.empty(len(array) + 64, array.dtype)
     copy = room[-room.ctypes.data % 64 // array.itemsize :][: len(array)]

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..backend import FOREVER, Ints
-from ..compiled import compiled
+from quasichip.model.backend import FOREVER, Ints
+from quasichip.model.engine.buckets import BUCKET, EMPTY, KEY_BITS, SPARE_BUCKETS, order_ticks
+from quasichip.model.engine.layout import aligned
+from quasichip.model.network import MAX_PERIOD
 
 Numbers = NDArray[np.uint32]
 Block = tuple[Ints, Numbers]
@@ -15,14 +17,10 @@ Block = tuple[Ints, Numbers]
 BLOCK = 1 << 15
 """About how many ticks a block has: enough to hide Python's share, few enough to stay in cache."""
 
-_FEWEST_LANES = 128
-_FEWEST_WINDOWS = 8
-"""A row, and a block, must be long enough to repay the work of setting it up."""
-_VECTOR = 16
-"""Rows are padded to a multiple of this, so that no vector loop has a remainder."""
+_FEWEST_LANES = 256
+"""A window must hold enough ticks to repay the work of setting it up."""
 _FAR = 64
 """An oscillator that is this many periods from its first tick is left out of the reckoning."""
-_NEVER = 2**63 - 1
 
 
 class TickOrder(ABC):
@@ -68,47 +66,83 @@ class TickOrder(ABC):
 class PeriodicTicks(TickOrder):
     """Oscillator k ticks at `phases[k] + n * periods[k]`; ties go to the lower number.
 
-    Time is cut into *windows* of about one period, which are the buckets of a bucket sort. Each
-    oscillator has as many *lanes* as it can have ticks in a window, so a window is a row of fixed
-    length, filled without a branch and put in order by numpy's vectorised sort. A tick's *key* is
-    its time within the window, above its oscillator's number.
+    Time is cut into *windows* of about one period. Each oscillator has as many *lanes* as it can
+    have ticks in a window, so a window's ticks are found without a branch. `order_ticks` then sorts
+    them into buckets of a few ticks each.
     """
 
     def __init__(self, periods: ArrayLike, phases: ArrayLike) -> None:
         super().__init__()
         self._periods = np.array(periods, np.int64)
-        self._rates = 1 / self._periods
         self._due = np.array(phases, np.int64)
         self._bits = max(len(self._due) - 1, 0).bit_length()
-        lanes = 2 * len(self._due) + _FEWEST_LANES + 2 * _VECTOR
-        self._lanes = np.empty(lanes, np.int64), np.empty(lanes, np.int64)
-        room = max(BLOCK, _FEWEST_WINDOWS * lanes)
-        self._keys, self._sizes = np.empty(room, np.int64), np.empty(room // _VECTOR, np.int64)
-        self._store = np.empty(room, np.int64), np.empty(room, np.uint32)
+        self._lanes = np.empty((3, 0), np.uint32)
+        self._start = self._end = 0
+        """The next window's start, and the time until which the lanes hold every tick."""
         self._windows = BLOCK
 
     def retune(self, oscillators: Ints, periods: Ints) -> None:
         """Each oscillator's next tick stays; the new period follows it."""
-        _rewind(self._due, self._times[self._taken :], self._numbers[self._taken :])
+        self._close_lanes()
+        np.minimum.at(self._due, self._numbers[self._taken :], self._times[self._taken :])
         self._taken = len(self._times)
         self._periods[oscillators] = periods
-        self._rates[oscillators] = 1 / self._periods[oscillators]
         # Ticks made ahead are wasted here, so blocks grow only while no retuning comes.
         self._windows = 1
 
     def _block(self) -> Block:
-        due, bits = self._due, self._bits
-        start, width, reach, lanes = _lay_lanes(due, self._periods, self._rates, bits, *self._lanes)
-        windows = min(self._windows, max(BLOCK // lanes, _FEWEST_WINDOWS), -(-reach // width))
-        self._windows = 2 * windows
-        # Short keys sort twice as fast.
-        kind = np.uint32 if width << bits < 2**32 else np.int64
-        keys = self._keys.view(kind)[: windows * lanes].reshape(windows, lanes)
-        _fill(due, start, width, reach, bits, *self._lanes, keys, self._sizes)
-        keys.sort()
+        count = 0
+        while not count:
+            if self._start == self._end:
+                self._close_lanes()
+                self._open_lanes()
+            windows = min(self._windows, BLOCK // self._lanes.shape[1] or 1)
+            start, self._windows = self._start, 2 * windows
+            self._start = min(start + windows * self._width, self._end)
+            count, first, last = order_ticks(
+                *(start, self._start, self._width, self._bits, self._bucket_bits),
+                *(*self._lanes, *self._scratch, *self._store),
+            )
         times, numbers = self._store
-        count = _unpack(keys, self._sizes, start, width, bits, times, numbers)
+        if last:
+            keys = np.sort((times[first:last] - start) << self._bits | numbers[first:last])
+            times[first:last] = start + (keys >> self._bits)
+            numbers[first:last] = keys & ((1 << self._bits) - 1)
         return times[:count], numbers[:count]
+
+    def _open_lanes(self) -> None:
+        """Choose the widths of windows and buckets, and give each oscillator its lanes."""
+        self._start = int(self._due.min())
+        waits, periods, bits = self._due - self._start, self._periods, self._bits
+        # A fast oscillator that is yet to start must not keep the others' windows narrow.
+        far = waits >= _FAR * periods
+        reach = int(waits[far].min(initial=FOREVER))
+        self._end, near = self._start + reach, periods[~far]
+        shortest, rate = int(near.min()), float((1 / near).sum())
+        width = shortest * max(1, int(max(len(near), _FEWEST_LANES) / rate / shortest))
+        self._width = width = min(width, reach, MAX_PERIOD)  # So that a lane's times fit 32 bits.
+
+        lanes = np.where(waits < reach, -(-width // periods), 0)
+        numbers = np.repeat(np.arange(len(lanes)), lanes)
+        ranks = np.arange(len(numbers)) - (lanes.cumsum() - lanes)[numbers]
+        nexts, strides = waits[numbers] + ranks * periods[numbers], (lanes * periods)[numbers]
+        self._lanes = np.array([numbers, nexts, strides], np.uint32)
+
+        # Fuller buckets are faster, until a window has so many that one is likely to overflow.
+        most_ticks = 5 if len(numbers) <= 1 << 14 else 4
+        self._bucket_bits = min(max(int(most_ticks / rate).bit_length() - 1, 0), KEY_BITS - bits)
+        buckets = np.full(((width >> self._bucket_bits) + SPARE_BUCKETS) * BUCKET, EMPTY, np.uint32)
+        places, keys = np.empty((2, len(numbers)), np.uint32)
+        self._scratch = places, keys, aligned(buckets)
+        room = max(BLOCK, len(numbers)) + BUCKET
+        self._store = np.empty(room, np.int64), np.empty(room, np.uint32)
+
+    def _close_lanes(self) -> None:
+        """Bring each oscillator's next tick up to date from its lanes."""
+        numbers, nexts, _ = self._lanes.astype(np.int64)
+        self._due[numbers] = 2**63 - 1
+        np.minimum.at(self._due, numbers, self._start + nexts)
+        self._lanes, self._end = self._lanes[:, :0], self._start
 
 
 class PoissonTicks(TickOrder):
@@ -138,98 +172,3 @@ class PoissonTicks(TickOrder):
         times = self._now + offsets.astype(np.int64)
         self._now, self._fraction = int(times[-1]), offsets[-1] % 1
         return times, numbers.astype(np.uint32)
-
-
-@compiled
-def _rewind(due: Ints, times: Ints, numbers: Numbers) -> None:
-    for k in range(len(times) - 1, -1, -1):
-        due[numbers[k]] = times[k]
-
-
-@compiled
-def _lay_lanes(
-    due: Ints, periods: Ints, rates: NDArray[np.float64], bits: int, nexts: Ints, steps: Ints
-) -> tuple[int, int, int, int]:
-    """Write each lane's next key, and the step from one of its keys to the next.
-
-    Returns the first window's start, the windows' width, the time for which these lanes will do,
-    and how many they are.
-    """
-    start = due.min()
-    reach, shortest, rate, near = FOREVER, FOREVER, 0.0, 0
-    for k in range(len(due)):
-        # A fast oscillator that is yet to start must not keep the others' windows narrow.
-        if due[k] - start >= _FAR * periods[k]:
-            reach = min(reach, due[k] - start)
-        else:
-            shortest, rate, near = min(shortest, periods[k]), rate + rates[k], near + 1
-    width = shortest * max(1, int(max(near, _FEWEST_LANES) / rate / shortest))
-
-    lanes = 0
-    for k in range(len(due)):
-        if due[k] - start < reach:
-            first, step = lanes, 0
-            while step < width:
-                nexts[lanes] = (due[k] - start + step) << bits | k
-                lanes, step = lanes + 1, step + periods[k]
-            for lane in range(first, lanes):
-                steps[lane] = step << bits
-    while lanes % _VECTOR:
-        nexts[lanes], steps[lanes] = _NEVER, 0
-        lanes += 1
-    return start, width, reach, lanes
-
-
-@compiled
-def _fill(
-    due: Ints,
-    start: int,
-    width: int,
-    reach: int,
-    bits: int,
-    nexts: Ints,
-    steps: Ints,
-    keys: NDArray[np.integer],
-    sizes: Ints,
-) -> None:
-    """Write a row of keys for each window, with gaps that sort last, and move `due` past them."""
-    windows, lanes = keys.shape
-    for window in range(windows):
-        limit = min(width, reach - window * width) << bits
-        size = 0
-        for lane in range(lanes):
-            key, step = nexts[lane], steps[lane]
-            ticks = key < limit
-            keys[window, lane] = key if ticks else _NEVER
-            nexts[lane] = key + (step if ticks else 0) - (limit if step else 0)
-            size += ticks
-        sizes[window] = size
-
-    end, last = start + min(windows * width, reach), -1
-    for lane in range(lanes):
-        if steps[lane]:
-            number, time = nexts[lane] & ((1 << bits) - 1), end + (nexts[lane] >> bits)
-            due[number] = min(due[number], time) if number == last else time
-            last = number
-
-
-@compiled
-def _unpack(
-    keys: NDArray[np.integer],
-    sizes: Ints,
-    start: int,
-    width: int,
-    bits: int,
-    times: Ints,
-    numbers: Numbers,
-) -> int:
-    """Turn sorted rows into times and numbers. Each row's gaps are overwritten by the next row."""
-    count = 0
-    for window in range(len(keys)):
-        for lane in range(keys.shape[1]):
-            # Unsigned, or numba would test the index for counting from the end.
-            key, place = keys[window, lane], np.uint64(count + lane)
-            times[place] = start + window * width + (key >> bits)
-            numbers[place] = key & ((1 << bits) - 1)
-        count += sizes[window]
-    return count

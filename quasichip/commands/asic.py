@@ -3,15 +3,14 @@
 import argparse
 from pathlib import Path
 
-from ..rtl.config import Config
-from .options import add_units
+from quasichip.commands import config_options
 
 _FILES = ("asic.png", "asic.json", "netlist.v", "timing.txt")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
-    add_units(parser)
+    config_options.add_units(parser)
     parser.add_argument(
         "--liberty",
         type=Path,
@@ -29,12 +28,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     """Map, time, save and draw."""
-    from ..model.output import prepare_file, write_text
-    from ..sim.flows.asic import measure_asic
-    from ..sim.flows.asic_plot import plot_asic
+    from quasichip.flows.asic import measure_asic
+    from quasichip.flows.asic_plot import plot_asic
+    from quasichip.support.output import prepare_file, write_text
 
     picture, data, netlist, timing = (prepare_file(args.out / name) for name in _FILES)
-    report = measure_asic(Config.for_units(args.units), liberty=args.liberty)
+    report = measure_asic(config_options.config(args), liberty=args.liberty)
     report.save(data)
     write_text(netlist, report.netlist)
     write_text(timing, report.timing)

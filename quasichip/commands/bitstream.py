@@ -4,8 +4,8 @@ import argparse
 import shlex
 from pathlib import Path
 
-from ..rtl.boards import BOARDS
-from . import options
+from quasichip.commands import options
+from quasichip.rtl.boards import BOARDS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     """Build, and say what it took and how to use it."""
-    from ..sim.flows.bitstream import build_bitstream
+    from quasichip.flows.bitstream import build_bitstream
 
     built = build_bitstream(args.board, args.out, rings=args.rings, mhz=args.mhz, seed=args.seed)
     print(f"Fmax {built.fmax_mhz:.1f} MHz, for a clock of {built.mhz} MHz")

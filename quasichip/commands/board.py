@@ -4,7 +4,7 @@ import argparse
 import signal
 from contextlib import suppress
 
-from ..rtl.boards import BOARDS
+from quasichip.rtl.boards import BOARDS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,12 +18,13 @@ def main(args: argparse.Namespace) -> int:
     """Print the back end's name, and serve until interrupted."""
     from dataclasses import replace
 
-    from ..sim.backends.virtual_board import VirtualBoard, pseudo_terminal
-    from ..sim.progress import note
+    from quasichip.support.tools import require_simulation
 
-    # With a faster clock each bit would take more cycles, and only the waiting would be longer.
-    slowest = min(board.mhz for board in BOARDS.values())
-    board = VirtualBoard.of(replace(BOARDS[args.board], mhz=slowest))
+    require_simulation(cocotb=False)
+    from quasichip.sim.backends.virtual_board import SLOWEST_MHZ, VirtualBoard, pseudo_terminal
+    from quasichip.support.progress import note
+
+    board = VirtualBoard.of(replace(BOARDS[args.board], mhz=SLOWEST_MHZ))
     with pseudo_terminal(board.exchange, lambda: board.busy) as port, suppress(KeyboardInterrupt):
         print(f"serial:{port}", flush=True)
         note(f"Give that as --backend to use this simulated {args.board}. Ctrl-C ends it.")

@@ -4,11 +4,12 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..model.presets import MISMATCH_PRESETS
-from .options import add_seed
+from quasichip.commands.options import add_seed
+from quasichip.model.presets import MISMATCH_PRESETS
+from quasichip.rtl.config import FULL
 
 if TYPE_CHECKING:
-    from ..model.die import Die
+    from quasichip.model.die import Die
 
 
 def add_die(
@@ -30,28 +31,27 @@ def add_die(
     )
 
 
-def die(args: argparse.Namespace, *, number: int = 0, oscillators: int = 2048) -> "Die":
+def die(args: argparse.Namespace, *, number: int = 0, oscillators: int = FULL.oscillators) -> "Die":
     """The die that the flags ask for or, by `number`, another of its kind.
 
     A file gives as many oscillators as it lists: die 0 has them in its order, the others shuffled.
     """
-    import numpy as np
+    from quasichip.model.die import Die, die_seed, generator
+    from quasichip.support.errors import InputError
 
-    from ..model.die import Die
-    from ..model.errors import InputError
-
-    rng = np.random.default_rng([args.seed, number])
-    seed = int(rng.integers(2**62)) if number else args.seed
+    seed = die_seed(args.seed, number)
     if args.mismatch is not None:
         return Die.ring(seed, mismatch=args.mismatch, oscillators=oscillators)
     if args.frequencies is None:
         return Die.uniform(seed, oscillators=oscillators)
 
-    from ..model.readers.frequencies import read_frequencies
+    from quasichip.model.frequencies import read_frequencies
 
     hz = read_frequencies(args.frequencies)
     try:
-        return Die.from_frequencies(rng.permutation(hz) if number else hz, seed=seed)
+        return Die.from_frequencies(
+            generator(seed, "order").permutation(hz) if number else hz, seed=seed
+        )
     except InputError as error:
         raise InputError(f"{args.frequencies}: {error}") from None
 

@@ -6,10 +6,8 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..rtl.config import FULL, MAX_UNITS
-
 if TYPE_CHECKING:
-    from ..sim.sweep import Workers
+    from quasichip.support.sweep import Workers
 
 
 def integer(low: int, high: int = 2**62) -> Callable[[str], int]:
@@ -33,26 +31,6 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=integer(0), default=0, help="picks the die (default: 0)")
 
 
-def add_backend(parser: argparse.ArgumentParser) -> None:
-    """Add `--backend`."""
-    parser.add_argument(
-        "--backend",
-        default="model",
-        help="model (the default), verilator, icarus, native or serial:PORT",
-    )
-
-
-def add_units(parser: argparse.ArgumentParser) -> None:
-    """Add `--units`, for `Config.for_units`."""
-    parser.add_argument(
-        "--units",
-        type=integer(1, MAX_UNITS),
-        default=FULL.units,
-        metavar="N",
-        help=f"units and oscillators, rounded up to a power of two (default: {FULL.units})",
-    )
-
-
 def add_workers(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say where a sweep runs."""
     group = parser.add_argument_group("parallel work")
@@ -67,6 +45,6 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 
 def workers(args: argparse.Namespace) -> "Workers":
     """What the flags of `add_workers` ask for."""
-    from ..sim.sweep import Workers
+    from quasichip.support.sweep import Workers
 
     return Workers(count=args.workers, scheduler=args.scheduler, resume=args.resume)

@@ -7,12 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
-from ..model.errors import InputError
-from ..model.output import prepare_file
+from quasichip.support.errors import InputError
 
 
 def prepare_outputs(outputs: Iterable[Path | None], *, inputs: Iterable[Path | None]) -> None:
     """Refuse an output that cannot be written, or that would replace an input or another output."""
+    # This brings in NumPy, which `--help` should not wait for.
+    from quasichip.support.output import prepare_file
+
     given = tuple(filter(None, inputs))
     seen = set()
     for path in filter(None, outputs):

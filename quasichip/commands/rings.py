@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import die_options, options, ring_options
+from quasichip.commands import die_options, options, target_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,32 +30,29 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--rings",
+        "--units",
+        dest="units",
         type=int,
         choices=[2**bits for bits in range(4, 12)],
         metavar="N",
         help="how many rings to simulate: a power of two from 16 to 2048 (default: 128)",
     )
-    ring_options.add_jitter(parser)
+    target_options.add_jitter(parser)
+    parser.set_defaults(osc="ring")
     die_options.add_die(parser, default="--mismatch 0.15")
 
 
 def main(args: argparse.Namespace) -> int:
     """Measure, save and report."""
-    from ..host.survey import measure_rings
-    from ..model.errors import InputError
-    from ..rtl.config import RING
-    from ..sim.backends.rings import open_rings, ring_config
-    from ..sim.experiments.survey_plot import plot_survey
-    from ..sim.progress import note
-    from .outputs import prepare_outputs
+    from quasichip.commands.outputs import prepare_outputs
+    from quasichip.experiments.survey_plot import plot_survey
+    from quasichip.host.survey import measure_rings
+    from quasichip.support.progress import note
 
-    die = ring_options.ring_die(args)
-    if die is None and args.rings is not None:
-        raise InputError("a board has its own rings: drop --rings")
+    target = target_options.target(args)
     table, picture = args.out / "rings.csv", args.out / "rings.png"
     prepare_outputs([table, picture], inputs=[args.frequencies])
-    config = ring_config(args.rings or RING.oscillators)
-    with open_rings(args.backend, die=die, config=config) as chip:
+    with target.open_rings() as chip:
         note(f"Measuring {chip.config.oscillators} rings")
         survey = measure_rings(chip, periods=args.periods, locks=not args.skip_locks)
     survey.save(table)

@@ -3,8 +3,9 @@
 import argparse
 from pathlib import Path
 
-from .die_options import add_die, die
-from .options import add_backend, integer
+from quasichip.commands import target_options
+from quasichip.commands.die_options import add_die, die
+from quasichip.commands.options import integer
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,18 +25,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--waves", type=Path, metavar="FILE", help="record a simulated chip's waveforms"
     )
-    add_backend(parser)
+    target_options.add_target(parser, rings=False)
     add_die(parser)
 
 
 def main(args: argparse.Namespace) -> int:
     """Run the network, and say what came of it."""
-    from ..model.die_checks import warn_of_related_periods
-    from ..model.errors import InputError
-    from ..model.netfile import MAX_OSCILLATORS, load_network
-    from ..sim.backends import open_backend
-    from ..sim.experiments.run import plot_run, run_network, time_unit
-    from .outputs import prepare_outputs, summary_stream
+    from quasichip.commands.outputs import prepare_outputs, summary_stream
+    from quasichip.experiments.run import plot_run, run_network, time_unit
+    from quasichip.model.die_checks import warn_of_few_steps, warn_of_related_periods
+    from quasichip.model.netfile import MAX_OSCILLATORS, load_network
+    from quasichip.support.errors import InputError
 
     chosen = args.mismatch is not None or args.frequencies is not None
     network = load_network(
@@ -46,14 +46,18 @@ def main(args: argparse.Namespace) -> int:
     outputs = args.events, args.plot, args.waves
     prepare_outputs(outputs, inputs=(args.network, args.frequencies))
     warn_of_related_periods(network)
+    warn_of_few_steps(network)
 
-    with open_backend(args.backend, waves=args.waves) as backend:
+    target = target_options.target(args)
+    if target.has_rings:
+        raise InputError("this chip ticks on free-running rings, whose periods cannot be set")
+    with target.open() as backend:
         run = run_network(backend, network, args.ticks, events=args.events, label="ticks")
     if args.plot:
         plot_run(run, args.plot)
 
     size, symbol = time_unit(run.time)
-    checked = "" if args.backend == "model" else ", equal to the model's"
+    checked = "" if target.is_model else ", equal to the model's"
     lines = [
         f"{args.ticks:,} ticks gave {run.counts.sum():,} events, "
         f"up to a time of {run.time / size:,.6g} {symbol}",

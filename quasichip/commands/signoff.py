@@ -1,16 +1,17 @@
-"""`quasichip signoff`: formal proofs, coverage, mutation and the soak."""
+"""`quasichip signoff`: formal proofs, clock crossings, coverage, mutation and the soak."""
 
 import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .options import add_workers, integer, workers
+from quasichip.commands.options import add_workers, integer, workers
 
 if TYPE_CHECKING:
-    from ..sim.signoff.report import Report
+    from quasichip.signoff.report import Report
 
 _PARTS = {
     "formal": "prove the blocks' properties, and see broken blocks fail",
+    "crossings": "check that every asynchronous signal in the netlist passes a synchroniser",
     "coverage": "measure the regression's line, toggle and functional coverage",
     "mutate": "count the seeded faults in the netlist that the regression catches",
     "soak": "run random networks on the full chip, beside the model",
@@ -18,7 +19,7 @@ _PARTS = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the four parts and their flags."""
+    """Add the parts and their flags."""
     commands = parser.add_subparsers(dest="part", metavar="PART", required=True)
     parts = {}
     for name, summary in _PARTS.items():
@@ -30,8 +31,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
             "--out", type=Path, default=folder, metavar="DIR", help=f"default: {folder}"
         )
     parts["formal"].add_argument("proofs", nargs="*", help="their names (default: all)")
+    for name in ("coverage", "mutate"):
+        parts[name].add_argument(
+            "subjects",
+            nargs="*",
+            help="chip, folded, rings, arbiter, uart, bridge... (default: all)",
+        )
     parts["mutate"].add_argument(
-        "--count", type=integer(1, 5000), default=250, help="how many mutants (default: 250)"
+        "--count",
+        type=integer(1, 5000),
+        default=250,
+        help="how many mutants of the chip; the other subjects get fewer (default: 250)",
     )
     parts["mutate"].add_argument(
         "--seed", type=integer(0, 2**31 - 1), default=1, help="picks them (default: 1)"
@@ -47,7 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     """Run one part and write its report. Below its bar, exit 1."""
-    from ..model.output import prepare_folder
+    from quasichip.support.output import prepare_folder
 
     prepare_folder(args.out)
     report = _run(args)
@@ -58,18 +68,22 @@ def main(args: argparse.Namespace) -> int:
 
 def _run(args: argparse.Namespace) -> "Report":
     if args.part == "formal":
-        from ..sim.signoff.formal import formal
+        from quasichip.signoff.formal import formal
 
         return formal(args.proofs, args.out)
+    if args.part == "crossings":
+        from quasichip.signoff.crossings import crossings
+
+        return crossings(args.out)
     if args.part == "coverage":
-        from ..sim.signoff.coverage import coverage
+        from quasichip.signoff.coverage import coverage
 
-        return coverage(args.out)
+        return coverage(args.out, args.subjects)
     if args.part == "mutate":
-        from ..sim.signoff.mutation import mutate
+        from quasichip.signoff.mutation import mutate
 
-        return mutate(count=args.count, seed=args.seed)
-    from ..sim.signoff.soak import soak
+        return mutate(args.subjects, count=args.count, seed=args.seed)
+    from quasichip.signoff.soak import soak
 
     args.resume = args.resume or args.out / "finished"
     return soak(seeds=args.seeds, ticks=args.ticks, workers=workers(args))

@@ -4,7 +4,7 @@ import argparse
 import shlex
 from pathlib import Path
 
-from . import options
+from quasichip.commands import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,9 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     """Simulate, save and draw."""
-    from ..model.output import prepare_file
-    from ..sim.flows.spice import simulate_die
-    from ..sim.flows.spice_plot import plot_spice
+    from quasichip.flows.spice import simulate_die
+    from quasichip.flows.spice_plot import plot_spice
+    from quasichip.support.output import prepare_file
 
     data, picture = (prepare_file(args.out / name) for name in ("die.csv", "die.png"))
     die = simulate_die(args.seed, oscillators=args.oscillators, workers=options.workers(args))

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ..config import FULL, RING, Config
+from quasichip.rtl.boards.floorplan import ECP5_85, Floorplan
+from quasichip.rtl.config import FULL, RING, Config
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +15,7 @@ class Board:
     aer_in, aer_out: the pins of the request, the acknowledge, then the address from bit 0 up.
     pulled_up: further pins that must not fall low.
     ram_styles: Yosys's `ram_style` for the memories that match each pattern.
+    floorplan: where the block RAMs of `config` go. Without one, the placer decides.
     programmer: the options with which openFPGALoader programs it.
     """
 
@@ -26,6 +28,7 @@ class Board:
     aer_out: tuple[str, ...]
     pulled_up: tuple[str, ...] = ()
     ram_styles: Mapping[str, str] = field(default_factory=dict)
+    floorplan: Floorplan | None = None
     programmer: str
 
 
@@ -37,14 +40,16 @@ BOARDS = {
     "ulx3s-85f": Board(
         platform="ulx3s.ULX3S_85F_Platform",
         family="ecp5",
-        mhz=50,
+        mhz=75,
         config=FULL,
         rings=RING,
         # Pairs 11 to 17 are shared with the ESP32 and the ADC.
         aer_in=_on("gpio_0", "0+ 0- 1+ 1- 2+ 2- 3+ 3- 4+ 4- 5+ 5- 6+ 6- 7+"),
         aer_out=_on("gpio_0", "18+ 18- 19+ 19- 20+ 20- 21+ 21- 22+ 22- 23+ 23- 24+ 24- 25+"),
-        # The ESP32's GPIO0, which it reads as its boot button.
-        pulled_up=("L2",),
+        # The ESP32's GPIO0 is on L2 up to v3.0 of the board, and on F1 from v3.1. If it is low, the
+        # ESP32's stock firmware may load a bitstream of its own.
+        pulled_up=("L2", "F1"),
+        floorplan=ECP5_85,
         programmer="-b ulx3s",
     ),
     "icebreaker": Board(
@@ -62,8 +67,13 @@ BOARDS = {
         # On PMOD2, no output goes to a pin that has one of the snap-off section's buttons.
         aer_in=_on("pmod_0", "1 2 3 4 7 8 9 10") + _on("pmod_2", "4 8 9 10"),
         aer_out=_on("pmod_1", "1 2 3 4 7 8 9 10") + _on("pmod_2", "1 2 3 7"),
-        # The chip takes all 30 block RAMs, even with these two elsewhere.
-        ram_styles={"*.mailbox/m:*": "huge", "*.export.fifo/m:*": "logic"},
+        # Block RAM is short, so these go in SPRAMs and in flip-flops.
+        ram_styles={
+            "*_counters/m:counts": "huge",
+            "*_router/m:route_head": "huge",
+            "*/m:threshold": "huge",
+            "*_export_fifo/m:*": "logic",
+        },
         programmer="-b ice40_generic -f",
     ),
 }

@@ -1,4 +1,4 @@
-"""What differs between families of FPGA: the PLL, the pads' settings and the tools' words."""
+"""What differs between families of FPGA: the PLL, the pads, and the names of cells."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,7 +8,11 @@ from amaranth import Instance, Module, Signal, Value
 from amaranth.lib import io
 
 Dividers = tuple[int, int, int]
-"""A PLL's reference, feedback and output dividers."""
+"""A PLL's reference, feedback and output dividers.
+
+The phase detector runs at the crystal's frequency over the first, the VCO at that times the
+second, and the clock at that over the third.
+"""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,38 +20,56 @@ class Family:
     """`clocks(crystal)` has the dividers for each whole number of MHz that the PLL can make.
 
     `pll(m, pin, dividers, clock)` adds the PLL, and returns whether it is locked.
-    `resources` has our word for each of nextpnr's kinds of cell that is worth reporting.
+    `synthesis` is options for Yosys's `synth_` command, between two lists of commands.
+    `placement` is options for nextpnr.
+    `resources` has a plain name for each of nextpnr's kinds of cell that is worth reporting.
     """
 
     clocks: Callable[[int], dict[int, Dividers]]
     pll: Callable[[Module, io.SingleEndedPort, Dividers, Signal], Value]
     pad: Mapping[str, str | int]
     pull_up: Mapping[str, str | int]
+    before_synthesis: tuple[str, ...] = ()
+    synthesis: str
+    after_synthesis: tuple[str, ...] = ()
+    placement: str = ""
     packed_suffix: str
     resources: Mapping[str, str]
 
 
 def _whole(options: list[tuple[Fraction, Dividers]]) -> dict[int, Dividers]:
+    """The first option for each whole number of MHz."""
     return {int(mhz): dividers for mhz, dividers in reversed(options) if mhz.denominator == 1}
 
 
 def _ecp5_clocks(crystal: int) -> dict[int, Dividers]:
-    # The phase detector needs 3.125 MHz or more, and the VCO is best near 600.
+    # The datasheet wants 10 MHz or more at the phase detector, and 400 to 800 at the VCO. The
+    # fastest phase detector comes first, and then the VCO that is nearest to the middle.
+    vcos = [
+        (vco, reference, feedback)
+        for reference in range(1, crystal // 10 + 1)
+        for feedback in range(1, 129)
+        if 400 <= (vco := Fraction(crystal * feedback, reference)) <= 800
+    ]
+    vcos.sort(key=lambda setting: (setting[1], abs(setting[0] - 600)))
     return _whole(
         [
-            (mhz, (reference, feedback, round(600 / mhz)))
-            for reference in range(1, int(crystal / 3.125) + 1)
-            for feedback in range(1, 81)
-            if 20 <= (mhz := Fraction(crystal * feedback, reference)) <= 300
+            (vco / output, (reference, feedback, output))
+            for vco, reference, feedback in vcos
+            for output in range(1, 129)
+            if 20 <= vco / output <= 300
         ]
     )
 
 
 def _ecp5_pll(m: Module, pin: io.SingleEndedPort, dividers: Dividers, clock: Signal) -> Value:
+    # The loop is closed through an output of its own, so the clock can be any division of the VCO.
+    # Closed through the clock, it would reach only multiples of the phase detector's frequency.
     reference, feedback, output = dividers
     locked = Signal()
+    fed_back = Signal()
     m.submodules.crystal = crystal = io.Buffer("i", pin)
-    unused = ("RST", "STDBY", "PHASESEL0", "PHASESEL1", "PLLWAKESYNC", "ENCLKOP")
+    unused = ("RST", "STDBY", "PHASESEL0", "PHASESEL1", "PLLWAKESYNC", "ENCLKOP", "ENCLKOS")
     m.submodules.pll = Instance(
         "EHXPLLL",
         *(("i", name, 0) for name in unused),
@@ -58,14 +80,18 @@ def _ecp5_pll(m: Module, pin: io.SingleEndedPort, dividers: Dividers, clock: Sig
         a_MFG_ENABLE_FILTEROPAMP="1",
         a_MFG_GMCREF_SEL="2",
         p_CLKI_DIV=reference,
-        p_CLKFB_DIV=feedback,
-        p_CLKOP_DIV=output,
-        p_CLKOP_CPHASE=(output - 1) // 2,
+        p_CLKFB_DIV=1,
+        p_CLKOP_DIV=feedback,
+        p_CLKOP_CPHASE=feedback - 1,
         p_CLKOP_ENABLE="ENABLED",
+        p_CLKOS_DIV=output,
+        p_CLKOS_CPHASE=output - 1,
+        p_CLKOS_ENABLE="ENABLED",
         p_FEEDBK_PATH="CLKOP",
         i_CLKI=crystal.i,
-        i_CLKFB=clock,
-        o_CLKOP=clock,
+        i_CLKFB=fed_back,
+        o_CLKOP=fed_back,
+        o_CLKOS=clock,
         o_LOCK=locked,
     )
     return locked
@@ -108,19 +134,35 @@ FAMILIES = {
         pll=_ecp5_pll,
         pad={"IO_TYPE": "LVCMOS33", "DRIVE": "4"},
         pull_up={"IO_TYPE": "LVCMOS33", "PULLMODE": "UP"},
+        # We map to LUTs ourselves, to tell ABC that a wire takes 0.9 ns where Yosys says 0.3. LUTs
+        # of four inputs keep the design small, and so its wires short.
+        synthesis="-run :map_luts",
+        after_synthesis=("abc9 -maxlut 4 -W 900", "clean", "synth_ecp5 -run map_cells:"),
+        placement="--placer-heap-timingweight 30 --placer-heap-critexp 3",
         packed_suffix=".bit",
-        resources={"TRELLIS_COMB": "LUTs", "TRELLIS_FF": "flip-flops", "DP16KD": "block RAMs"},
+        resources={
+            "TRELLIS_COMB": "LUTs",
+            "TRELLIS_FF": "flip-flops",
+            "DP16KD": "block RAMs",
+            "MULT18X18D": "multipliers",
+        },
     ),
     "ice40": Family(
         clocks=_ice40_clocks,
         pll=_ice40_pll,
         pad={"IO_STANDARD": "SB_LVCMOS"},
         pull_up={"IO_STANDARD": "SB_LVCMOS", "PULLUP": 1},
+        # A FIFO never reads the word that it is writing, but Amaranth's does not tell Yosys so,
+        # which would spend cells on it that an UP5K cannot spare.
+        before_synthesis=("setattr -set no_rw_check 1 */m:storage",),
+        # The eight cells of a tile share a clock enable, so a rare one would waste a tile.
+        synthesis="-dsp -dffe_min_ce_use 4",
         packed_suffix=".bin",
         resources={
             "ICESTORM_LC": "logic cells",
             "ICESTORM_RAM": "block RAMs",
             "ICESTORM_SPRAM": "SPRAMs",
+            "ICESTORM_DSP": "multipliers",
         },
     ),
 }

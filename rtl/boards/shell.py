@@ -3,12 +3,12 @@
 from amaranth import ClockDomain, Const, Elaboratable, Instance, Module, Signal, Value
 from amaranth.build import Attrs, Pins, Platform, Resource
 from amaranth.lib import io
-from amaranth.lib.cdc import FFSynchronizer
 
-from .. import layouts
-from . import Board
-from .families import FAMILIES
-from .top import TOP_MODULE
+from quasichip.rtl import layouts
+from quasichip.rtl.boards import Board
+from quasichip.rtl.boards.families import FAMILIES
+from quasichip.rtl.boards.top import TOP_MODULE
+from quasichip.rtl.synchroniser import synchronised
 
 RESET_MICROSECONDS = 20
 """An iCE40's block RAMs read as zero for the first three or so."""
@@ -66,9 +66,8 @@ class Shell(Elaboratable):
 
     def _power_on(self, m: Module, steady: Value) -> Value:
         """The reset. These are the only registers that rely on an FPGA's starting at zero."""
-        settled, ready = Signal(), Signal()
+        settled, ready = synchronised(m, steady, name="locked"), Signal()
         timer = Signal(range(RESET_MICROSECONDS * self._board.mhz))
-        m.submodules.steady = FFSynchronizer(steady, settled)
         m.d.sync += timer.eq(timer + 1)
         with m.If(~settled):
             m.d.sync += [timer.eq(0), ready.eq(0)]

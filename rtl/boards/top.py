@@ -4,10 +4,10 @@ from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..bridge import Bridge
-from ..bus import BUS
-from ..chip import Chip
-from ..protocol import BAUD
+from quasichip.rtl.bridge import Bridge
+from quasichip.rtl.bus import BUS
+from quasichip.rtl.chip import Chip
+from quasichip.rtl.protocol import BAUD
 
 TOP_MODULE = "quasichip_serial"
 
@@ -15,7 +15,14 @@ TOP_MODULE = "quasichip_serial"
 class SerialChip(wiring.Component):
     """`chip` behind a UART, for a clock of `mhz`. Hold `rst` for a cycle or more.
 
-    alive: blinks about once a second. busy: the chip is at work. aer_*: the chip's own.
+    Ports
+    -----
+    rx : in, 1. The line from the host. Asynchronous, and high when idle.
+    tx : out, 1. The line to the host, from a register.
+    alive : out, 1. For an LED. It blinks every one to two seconds.
+    busy : out, 1. For an LED. The inverse of the chip's `attention`, a cycle later.
+
+    The `aer_*` ports are the chip's own.
     """
 
     def __init__(self, chip: Chip, *, mhz: int) -> None:

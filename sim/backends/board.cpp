@@ -15,8 +15,10 @@ constexpr size_t BITS = 10;  // With the start and stop bits.
 struct Board {
   VerilatedContext context;
   std::unique_ptr<Vtop> top;
+  uint64_t cycles = 0;
 
   void cycle() {
+    cycles++;
     for (int level : {0, 1}) {
       top->clk = level;
       top->eval_step();
@@ -53,24 +55,28 @@ void board_reset(Board* board) {
 
 bool board_busy(Board* board) { return board->top->busy; }
 
-// Sends bytes back to back while it listens, until an answer has ended, both lines have rested for
-// `quiet` cycles, or `room` bytes have come. Returns how many came, less any with a bad stop bit.
-size_t board_run(Board* board, size_t divisor, size_t quiet, const uint8_t* sent, size_t count,
-                 uint8_t* heard, size_t room) {
+uint64_t board_cycles(Board* board) { return board->cycles; }
+
+// Sends bytes back to back while it listens, until an answer has ended or `room` bytes have come.
+// It gives up once the lines have rested for `quiet` cycles with the chip idle, or `longest` in all.
+// Returns how many bytes came, less any with a bad stop bit.
+size_t board_run(Board* board, size_t divisor, size_t quiet, size_t longest, const uint8_t* sent,
+                 size_t count, uint8_t* heard, size_t room) {
   Vtop& top = *board->top;
-  size_t came = 0, age = 0, rest = 0;
+  size_t came = 0, age = 0, rest = 0, idle = 0;
   unsigned bits = 0;
-  for (size_t now = 0; rest < quiet && came < room; now++) {
+  for (size_t now = 0; idle < quiet && rest < longest && came < room; now++) {
     size_t byte = now / divisor / BITS, bit = now / divisor % BITS;
     top.rx = byte >= count || ((0x200 | sent[byte] << 1) >> bit & 1);
     board->cycle();
     bool hearing = age || !top.tx;
     rest = byte < count || hearing ? 0 : rest + 1;
+    idle = rest && !top.busy ? idle + 1 : 0;
     if (hearing && age++ % divisor == divisor / 2) {
       bits = bits >> 1 | top.tx << (BITS - 1);
       if (age / divisor == BITS - 1) {
         if ((bits & 0x201) == 0x200) heard[came++] = bits >> 1;
-        if (byte >= count) quiet = BITS * divisor;
+        if (byte >= count) longest = BITS * divisor;
         age = 0;
       }
     }

@@ -5,12 +5,12 @@ from multiprocessing.connection import Pipe
 
 import numpy as np
 
-from ...host.link import Link, Packed
-from ...model.errors import ToolError
-from ...model.output import PathLike
-from ...tb import Message
-from ..design import Design
-from ..simulators import Simulation
+from quasichip.host.link import Link, Packed
+from quasichip.sim.design import Design
+from quasichip.sim.simulators import Simulation
+from quasichip.support.errors import ToolError
+from quasichip.support.output import PathLike
+from quasichip.tb import Message
 
 
 class CocotbLink(Link):
@@ -42,6 +42,10 @@ class CocotbLink(Link):
     def transfer(self, accesses: Packed) -> Packed:
         """Make the accesses, and return an answer for each."""
         return np.frombuffer(self._ask(Message.TRANSFER + accesses.tobytes()), np.uint64)
+
+    def transfer_batch(self, batch: Packed) -> Packed:
+        """Make the accesses, up to any wait at which the chip stays busy."""
+        return self.transfer(batch)
 
     def wait(self) -> None:
         """Let the chip work until it wants attention, or for a while."""

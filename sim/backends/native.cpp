@@ -1,4 +1,5 @@
-// The Verilated chip behind a C interface: the two operations of host/link.py, and reset.
+// The Verilated chip behind a C interface: the operations of host/link.py, and reset.
+#include <algorithm>
 #include <cstdint>
 
 #include "Vtop.h"
@@ -10,6 +11,7 @@ double sc_time_stamp() { return 0; }
 namespace {
 
 constexpr uint64_t REFUSED = 1ull << 32;
+constexpr uint64_t BUSY = 1;
 constexpr size_t BUS_TIMEOUT = 16;
 
 struct Context : VerilatedContext {
@@ -49,6 +51,13 @@ void chip_close(Chip* chip) {
   delete chip;
 }
 
+#ifdef TRAINING
+void __gcov_dump();
+
+// GCC would otherwise write the profile only when the process ends.
+void save_profile() { __gcov_dump(); }
+#endif
+
 void chip_reset(Chip* chip) {
   chip->top.rst = 1;
   chip->cycle();
@@ -73,8 +82,28 @@ void chip_transfer(Chip* chip, const uint64_t* accesses, uint64_t* answers, size
   while (answered < count) answers[answered++] = REFUSED;
 }
 
-void chip_wait(Chip* chip, size_t cycles) {
+// Returns how many of the `cycles` are left.
+size_t chip_wait(Chip* chip, size_t cycles) {
   do chip->cycle();
-  while (!chip->top.attention && --cycles);
+  while (--cycles && !chip->top.attention);
+  return cycles;
+}
+
+// Makes accesses among which is `wait`, a read of STATUS, and lets the waits take `cycles` in all.
+// Returns how many accesses were made.
+size_t chip_batch(Chip* chip, const uint64_t* batch, uint64_t* answers, size_t count, uint64_t wait,
+                  size_t cycles) {
+  for (size_t start = 0;;) {
+    size_t end = std::find(batch + start, batch + count, wait) - batch;
+    chip_transfer(chip, batch + start, answers + start, end - start);
+    if (end == count) return count;
+    do {
+      if (!cycles) return end;
+      cycles = chip_wait(chip, cycles);
+      chip_transfer(chip, batch + end, answers + end, 1);
+    } while (answers[end] & BUSY);
+    answers[end] &= REFUSED;
+    start = end + 1;
+  }
 }
 }

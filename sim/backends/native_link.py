@@ -2,38 +2,75 @@
 
 import ctypes
 import weakref
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ...host.link import WAIT_CYCLES, Link, Packed
-from ...model.errors import ToolError
-from ..design import Design
-from ..verilate import Recipe, verilate
+from quasichip.host.driver import Driver
+from quasichip.host.link import WAIT_CYCLES, WAIT_IDLE, Link, Packed
+from quasichip.rtl.config import Config
+from quasichip.sim.design import Design, bare_chip
+from quasichip.sim.verilate import Recipe, power_up_seed, shared_library_flags, verilate
+from quasichip.support.errors import ToolError
+from quasichip.tb import chosen_seed
+from quasichip.tb.networks import random_network, random_threshold_network
+
+_TRAINING_TICKS = 20_000
 
 
-def build_library(design: Design) -> Path:
+def build_library(design: Design, train: Callable[[Path], None] | None = None) -> Path:
     """Compile a design that has the chip's ports, or find it in the cache."""
-    # Each library must keep its own `Vtop` when several are loaded.
-    recipe = Recipe(
-        main=Path(__file__).with_name("native.cpp"),
-        output="chip.so",
-        link=["-shared", "-Wl,-Bsymbolic"],
-    )
+    main = Path(__file__).with_name("native.cpp")
+    recipe = Recipe(main=main, output="chip.so", link=shared_library_flags(), train=train)
     return verilate(design, recipe)
 
 
-class NativeLink(Link):
-    """Powers up a chip whose registers and RAMs hold random bits from `seed`, and resets it."""
+def chip_library(config: Config) -> Path:
+    """The chip alone, compiled. The default one is worth a second, profile-guided build."""
+    return build_library(bare_chip(config), _train if config == Config() else None)
 
-    def __init__(self, design: Design, *, seed: int = 1) -> None:
-        library = self._library = ctypes.CDLL(str(build_library(design)))
+
+def _train(library: Path) -> None:
+    """Run sparse routes, dense ones and threshold units, to show which branches are rare."""
+    networks = (
+        random_network(0, units=1024, oscillators=2048, routes=1024),
+        random_network(0, units=64, oscillators=64, routes=4096),
+        random_threshold_network(0, units=1024, oscillators=2048, routes=1024),
+    )
+    try:
+        with Driver(NativeLink(library, seed=1)) as chip:
+            for network in networks:
+                chip.load(network)
+                chip.run(ticks=_TRAINING_TICKS)
+    finally:
+        # Even after Ctrl-C, or it would be written at exit, into a folder that we have removed.
+        ctypes.CDLL(str(library)).save_profile()
+
+
+class NativeLink(Link):
+    """Powers up a chip whose registers and RAMs hold random bits from `seed`, and resets it.
+
+    `built` is from `build_library`. The seed defaults to `COCOTB_RANDOM_SEED`, or 1.
+    """
+
+    def __init__(self, built: Path, *, seed: int | None = None) -> None:
+        library = self._library = ctypes.CDLL(str(built))
         pointer, size = ctypes.c_void_p, ctypes.c_size_t
         library.chip_open.restype = pointer
         library.chip_transfer.argtypes = [pointer, pointer, pointer, size]
+        library.chip_batch.restype = size
+        library.chip_batch.argtypes = [pointer, pointer, pointer, size, ctypes.c_uint64, size]
         library.chip_wait.argtypes = [pointer, size]
-        self._handle = pointer(library.chip_open(seed))
-        self._release = weakref.finalize(self, library.chip_close, self._handle)
+        self._release: Any = lambda: None
+        self.power_up(chosen_seed() if seed is None else seed)
+
+    def power_up(self, seed: int) -> None:
+        """Replace the chip by a new one, and reset that."""
+        self._release()
+        self._handle = ctypes.c_void_p(self._library.chip_open(power_up_seed(seed)))
+        self._release = weakref.finalize(self, self._library.chip_close, self._handle)
         self.reset()
 
     @property
@@ -50,6 +87,15 @@ class NativeLink(Link):
             self._chip, accesses.ctypes.data, answers.ctypes.data, len(accesses)
         )
         return answers
+
+    def transfer_batch(self, batch: Packed) -> Packed:
+        """Make the accesses, up to any wait at which the chip stays busy."""
+        batch = np.ascontiguousarray(batch, dtype=np.uint64)
+        answers = np.empty_like(batch)
+        made = self._library.chip_batch(
+            self._chip, batch.ctypes.data, answers.ctypes.data, len(batch), WAIT_IDLE, WAIT_CYCLES
+        )
+        return answers[:made]
 
     def wait(self) -> None:
         """Let the chip work until it wants attention, or for a while."""

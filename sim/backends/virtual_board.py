@@ -12,14 +12,19 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from ...rtl.boards import Board
-from ...rtl.protocol import BAUD, FRAME_WORDS
-from ..design import Design
-from ..flows.board_source import FILE_NAME, board_source
-from ..verilate import Recipe, verilate
+from quasichip.rtl.boards import Board
+from quasichip.rtl.protocol import BAUD, FRAME_WORDS, PATIENCE
+from quasichip.sim.board_source import FILE_NAME, board_source
+from quasichip.sim.design import Design
+from quasichip.sim.verilate import Recipe, shared_library_flags, verilate
 
-_QUIET_CYCLES = 32 * FRAME_WORDS
-"""More than the bridge takes to carry out any request."""
+SLOWEST_MHZ = 4
+"""The slowest clock that the UART works with. A faster one only makes each bit take longer."""
+
+_QUIET_CYCLES = 8 * 33 * FRAME_WORDS
+"""More than the bridge takes over the accesses of any request, if the chip is idle."""
+_STEP_CYCLES = 2**13
+"""How much time passes in an exchange of no bytes."""
 _CHUNK = 4096
 _IDLE_SECONDS = 0.1
 
@@ -34,29 +39,36 @@ class VirtualBoard:
             main=Path(__file__).with_name("board.cpp"),
             output="board.so",
             flags=flags,
-            link=["-shared", "-Wl,-Bsymbolic"],
+            link=shared_library_flags(),
             optimise=optimise,
         )
         library = self._library = ctypes.CDLL(str(verilate(design, recipe)))
         pointer, size = ctypes.c_void_p, ctypes.c_size_t
         library.board_open.restype = pointer
         library.board_busy.restype = ctypes.c_bool
+        library.board_cycles.restype = ctypes.c_uint64
         library.board_run.restype = size
-        library.board_run.argtypes = [pointer, size, size, pointer, size, pointer, size]
+        library.board_run.argtypes = [pointer, size, size, size, pointer, size, pointer, size]
         self._handle = pointer(library.board_open())
         weakref.finalize(self, library.board_close, self._handle).atexit = False
         self._divisor = mhz * 10**6 // BAUD
         self.reset()
 
     @classmethod
-    def of(cls, board: Board) -> Self:
+    def of(cls, board: Board, *, optimise: str = "-O1") -> Self:
         """The Verilog that goes into this board's bitstream."""
-        return cls(Design(Path(FILE_NAME).stem, {FILE_NAME: board_source(board)}), mhz=board.mhz)
+        design = Design(Path(FILE_NAME).stem, {FILE_NAME: board_source(board)})
+        return cls(design, mhz=board.mhz, optimise=optimise)
 
     @property
     def busy(self) -> bool:
         """Whether the LED that shows the chip at work is lit."""
         return bool(self._library.board_busy(self._handle))
+
+    @property
+    def cycles(self) -> int:
+        """Clock cycles since power-up."""
+        return int(self._library.board_cycles(self._handle))
 
     def reset(self) -> None:
         """Pulse the reset, and let the board come out of it."""
@@ -66,8 +78,9 @@ class VirtualBoard:
     def exchange(self, data: bytes) -> bytes:
         """Send bytes, let time pass until the line has gone quiet, and return what came back."""
         heard = ctypes.create_string_buffer(len(data) + _CHUNK)
+        longest = PATIENCE + _QUIET_CYCLES if data else _STEP_CYCLES
         count = self._library.board_run(
-            self._handle, self._divisor, _QUIET_CYCLES, data, len(data), heard, len(heard)
+            self._handle, self._divisor, _QUIET_CYCLES, longest, data, len(data), heard, len(heard)
         )
         return heard.raw[:count]
 

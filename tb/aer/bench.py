@@ -4,16 +4,17 @@ import warnings
 from typing import Any
 
 import cocotb
-import numpy as np
 import pytest
 from cocotb.triggers import ClockCycles, Timer
 
-from ...host.aer import run_linked
-from ...model.errors import CheckError, InputError, QuasichipWarning, ToolError
-from ...model.fsm import FSM, SILENT, counter
-from ...model.network import Network, Oscillator, Route, Unit
-from .host import TracedChip, hosted, start_chip
-from .partners import Wires, level, paces
+from quasichip.host.aer import run_linked
+from quasichip.model.fsm import FSM, SILENT, counter
+from quasichip.model.network import Network, Oscillator, Route, Unit
+from quasichip.support.errors import CheckError, InputError, QuasichipWarning, ToolError
+from quasichip.tb import stimulus
+from quasichip.tb.aer.host import TracedChip, hosted, start_chip
+from quasichip.tb.aer.partners import Wires, level, paces
+from quasichip.tb.checks import expect, expect_pins
 
 ECHO = FSM(next=[(0, 1, 2, 3)] * 5, output=[0, 1, 2, 3, SILENT])
 """Repeats the last of four inputs. It stands for a pixel too, as it has every port."""
@@ -44,7 +45,7 @@ class Bench:
     """Owns the chip, both links and their monitors."""
 
     def __init__(self, dut: Any, chip: TracedChip) -> None:
-        self.chip, self.rng = chip, np.random.default_rng(0)
+        self.chip, self.rng = chip, stimulus()
         self.into, self.out = Wires(dut, "aer_in"), Wires(dut, "aer_out")
         self.pace = paces(self.rng)
 
@@ -69,8 +70,8 @@ class Bench:
     async def check(self, addresses: list[int]) -> None:
         """The chip equals the model, took just these, and has nothing left to send."""
         await hosted(self.chip.check)
-        assert self.chip.received() == addresses
-        assert self.out.events == self.chip.emitted(OUTPUTS)
+        expect("the address taken from AER in", self.chip.received(), addresses, words=True)
+        expect("aer_out_address", self.out.events, self.chip.emitted(OUTPUTS), words=True)
 
 
 async def start(dut: Any) -> Bench:
@@ -96,7 +97,7 @@ async def a_sensor_feeds_a_network(dut: Any, sender: str, receiver: str) -> None
     spikes = bench.spikes(30)
     await bench.run(60, spikes, sender)
     await bench.check(spikes)
-    assert bench.into.events == spikes
+    expect("aer_in_address", bench.into.events, spikes, words=True)
     assert len(set(bench.out.events)) > 4
 
 
@@ -109,7 +110,7 @@ async def events_wait_between_runs(dut: Any) -> None:
     sensor = cocotb.start_soon(bench.into.send(spikes, bench.pace["fast"]))
     await hosted(bench.chip.run, ticks=8)
     await ClockCycles(dut.clk, 30)
-    assert [(w.req.value, w.ack.value) for w in (bench.into, bench.out)] == [(1, 0), (1, 0)]
+    expect_pins(dut, aer_in_req=1, aer_in_ack=0, aer_out_req=1, aer_out_ack=0)
     assert 0 < len(bench.chip.received()) == len(bench.into.events)
     cocotb.start_soon(bench.out.receive(bench.pace["fast"]))
     while not sensor.done():
@@ -143,7 +144,7 @@ async def stray_addresses_change_nothing(dut: Any) -> None:
     every = list(map(int, bench.rng.permutation(2 ** len(dut.aer_in_address))))
     with pytest.warns(QuasichipWarning, match="not a remote unit's stream"):
         await bench.run(80, every, "fast")
-    assert bench.into.events == every
+    expect("aer_in_address", bench.into.events, every, words=True)
     await bench.check([address for address in every if address < PIXEL_ADDRESSES])
     await bench.load()
     with warnings.catch_warnings(action="error"):
@@ -159,7 +160,7 @@ async def a_dead_receiver_is_an_error(dut: Any, ticks: int) -> None:
     with pytest.raises(ToolError, match="nothing acknowledges AER out"):
         await bench.run(ticks, [], "fast")
     await bench.load()
-    assert bench.out.req.value == 0
+    expect_pins(dut, aer_out_req=0)
     bench.watch()
     cocotb.start_soon(bench.out.receive(bench.pace["fast"]))
     await bench.run(10, [5], "fast")
@@ -177,12 +178,12 @@ async def reset_while_sending(dut: Any, acknowledged: bool) -> None:
     address = int(out.address.value)
     out.ack.value = acknowledged
     await bench.chip.harness.reset()
-    assert (out.req.value, out.address.value) == (0, address)
+    expect_pins(dut, aer_out_req=0, aer_out_address=address)
     assert address
     await bench.load()
     if acknowledged:
         await hosted(bench.chip.run, ticks=8)
-        assert out.req.value == 0
+        expect_pins(dut, aer_out_req=0)
         out.ack.value = 0
         await Timer(1, "ps")
     bench.watch()

@@ -7,11 +7,13 @@ import numpy as np
 from cocotb.task import bridge, resume
 from numpy.typing import NDArray
 
-from ...host.driver import TICK, Driver
-from ...model.fsm import SILENT
-from ...model.reference import Event, Reference
-from ...rtl.config import PORTS
-from ..harness import Harness, HarnessLink
+from quasichip.host.driver import TICK, Driver
+from quasichip.model.fsm import SILENT
+from quasichip.rtl.config import PORTS
+from quasichip.tb.checks import expect
+from quasichip.tb.compare import compare_read_back
+from quasichip.tb.golden import Golden
+from quasichip.tb.harness import Harness, HarnessLink
 
 Result = TypeVar("Result")
 
@@ -53,23 +55,19 @@ class TracedChip(Driver):
 
     def check(self) -> None:
         """Hold it to the reference: its own ticks in time order, external events as they came."""
-        model, ticks = Reference(self.network), 0
-        model.due = [(time, number) for time, number in model.due if self._local[number]]
-        counts = np.zeros_like(self.counts())
-        event: Event | None
+        model = Golden()
+        model.load(self.network)
+        reference = model.reference
+        reference.due = [(time, number) for time, number in reference.due if self._local[number]]
         for time, oscillator, port, external in self.handled.tolist():
+            where = f"tick {model.ticks}"
             if external:
                 event = model.emit(time, oscillator, port)
             else:
-                assert model.due[0] == (time, oscillator), f"tick {ticks} is not {model.due[0]}"
-                event, ticks = model.step(), ticks + 1
-            assert port == (SILENT if event is None else event.port), f"tick {ticks}: {event}"
-            if event is not None:
-                counts[event.unit, event.port] += 1
-        assert (self.ticks, self.signature) == (ticks, model.signature)
-        assert self.states().tolist() == model.state
-        assert self.values().tolist() == model.value
-        assert self.counts().tolist() == counts.tolist()
+                expect(f"{where}: (time, oscillator)", (time, oscillator), reference.due[0])
+                event = model.step()
+            expect(f"{where}: the port", port, SILENT if event is None else event.port)
+        compare_read_back(self, model)
 
 
 def _addresses(ticks: NDArray[np.void]) -> list[int]:

@@ -6,13 +6,15 @@ import cocotb
 import numpy as np
 import pytest
 
-from ...host.aer import load_pair, run_linked
-from ...model.errors import InputError
-from ...model.fsm import counter
-from ...model.network import Network, Oscillator, Route, Unit
-from ..networks import random_network
-from .host import TracedChip, hosted, start_chip
-from .partners import Wires
+from quasichip.host.aer import load_pair, run_linked
+from quasichip.model.fsm import counter
+from quasichip.model.network import Network, Oscillator, Route, Unit
+from quasichip.support.errors import InputError
+from quasichip.tb import stimulus
+from quasichip.tb.aer.host import TracedChip, hosted, start_chip
+from quasichip.tb.aer.partners import Wires
+from quasichip.tb.checks import expect
+from quasichip.tb.networks import random_network
 
 LIMIT: dict[str, Any] = {"timeout_time": 5, "timeout_unit": "ms"}
 
@@ -45,7 +47,8 @@ class Pair:
         ):
             await hosted(chip.check)
             sent = chip.emitted([chip.network.index(name) for name in names])
-            assert sent == link.events == other.received()
+            expect(f"{link.name}_address", link.events, sent, words=True)
+            expect(f"the address taken from {link.name}", other.received(), sent, words=True)
             assert len(sent) >= least
 
 
@@ -53,6 +56,24 @@ async def start(dut: Any, half_period_ps: int) -> Pair:
     """Both chips, with the first one's clock at 100 MHz."""
     dut.b_half_period_ps.value = half_period_ps
     return Pair(dut, [await start_chip(dut, prefix) for prefix in ("a_", "b_")])
+
+
+def talkative_network(timing: str, on_second: list[int]) -> Network:
+    """A random network in which, on each chip, an oscillator always sends to the other chip.
+
+    Those two have the shortest periods, so that they make a good share of their chips' ticks.
+    """
+    drawn = random_network(
+        int(stimulus().integers(2**32)), oscillators=10, routes=30, timing=timing
+    )
+    often = [Oscillator(max(1, int(drawn.oscillators["period"].min()) // 4))] * 2
+    units, routes = list(drawn.units), [Route(*route) for route in drawn.routes.tolist()]
+    talkers = [on_second[0], min(set(range(len(units))) - set(on_second))]
+    routes = [route for route in routes if not {route.source, route.target} & set(talkers)]
+    for talker, listener in (talkers, talkers[::-1]):
+        units[talker] = Unit(f"u{talker}", counter(1), often)
+        routes += [Route(talker, port, listener, 1 - port, s) for port in (0, 1) for s in (0, 1)]
+    return Network(units, routes)
 
 
 def loop(size: int, reach: int) -> Network:
@@ -68,11 +89,14 @@ def loop(size: int, reach: int) -> Network:
 
 
 @cocotb.test(**LIMIT)
-@cocotb.parametrize((("seed", "half_period_ps"), [(0, 5003), (1, 6871), (3, 1913)]))
-async def a_random_network(dut: Any, seed: int, half_period_ps: int) -> None:
+@cocotb.parametrize(
+    (("timing", "half_period_ps"), [("ties", 5003), ("long", 6871), ("spread", 1913)])
+)
+async def a_random_network(dut: Any, timing: str, half_period_ps: int) -> None:
     """The clocks drift past each other, or differ by some odd ratio."""
     pair = await start(dut, half_period_ps)
-    await pair.load(random_network(seed), list(range(1, 12, 2)))
+    on_second = list(range(1, 12, 2))
+    await pair.load(talkative_network(timing, on_second), on_second)
     await hosted(run_linked, pair.chips, ticks=60)
     await pair.check(least=10)
 
@@ -110,10 +134,10 @@ async def both_directions_saturated(dut: Any, half_period_ps: int) -> None:
         chip.trace = None
     await hosted(run_linked, pair.chips, ticks=80)
     first, second = [await hosted(chip.counts) for chip in pair.chips]
-    assert np.array_equal(first, second)
+    expect("the second chip's count", second, first)
     for link, units in zip(pair.links, (slice(0, None, 2), slice(1, None, 2)), strict=True):
         on_wires = np.bincount(link.events, minlength=60).reshape(15, 4)[units, :2]
-        assert np.array_equal(on_wires, first[units])
+        expect(f"the count on {link.name}", on_wires, first[units])
         assert len(link.events) == 80
         # Each chip takes three cycles over each of its two moves, less up to one by luck of phase.
         both_periods = 10_000 + 2 * half_period_ps
@@ -131,6 +155,6 @@ async def starting_again_with_events_in_flight(dut: Any, reset: bool) -> None:
     assert pair.links[1].req.value == 1
     if reset:
         await pair.chips[1].harness.reset()
-    await pair.load(random_network(2), list(range(6)))
+    await pair.load(talkative_network("edge", list(range(6))), list(range(6)))
     await hosted(run_linked, pair.chips, ticks=30)
     await pair.check(least=5)

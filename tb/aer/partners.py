@@ -7,7 +7,7 @@ import numpy as np
 from cocotb.simtime import get_sim_time
 from cocotb.triggers import First, ReadOnly, Timer
 
-from ...model.errors import CheckError
+from quasichip.support.errors import CheckError
 
 Pace = Callable[[], int]
 """How long a partner takes over its next move, in picoseconds."""

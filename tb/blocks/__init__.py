@@ -10,14 +10,16 @@ from typing import Any, Self
 from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, ReadOnly
 
-from .. import settings
+from quasichip.support.errors import CheckError
+from quasichip.tb import settings
+from quasichip.tb.checks import expect, expect_signal
 
 
 class Block:
     """Drives one block a cycle at a time. An input is 0 in every cycle that does not set it.
 
     The configuration's sizes are in `config`, and the block's stated `latency` or `interval` in
-    `timing`.
+    `timing`. `rng` follows `COCOTB_RANDOM_SEED` and the test's name.
     """
 
     def __init__(self, dut: Any, name: str) -> None:
@@ -25,7 +27,7 @@ class Block:
         self._driven: dict[str, int] = dict.fromkeys(settings()["inputs"][name], 1)
         self.config: dict[str, int] = settings()["config"]
         self.timing: int = settings()["timing"][name]
-        self.rng = random.Random(name)
+        self.rng = random.Random(random.getrandbits(128))
         self.cycles = 0
 
     @classmethod
@@ -60,14 +62,35 @@ class Block:
             await self.cycle()
         return self[f"{region}_r_data"]
 
+    def expect(self, **pins: int) -> None:
+        """Fail unless these pins have these values in this cycle."""
+        for pin, expected in pins.items():
+            expect_signal(self.where(pin), self._signal(pin), expected)
+
+    async def expect_read(self, region: str, index: int, word: int, latency: int = 1) -> None:
+        """Read a word through a host port, and fail unless it is `word`."""
+        got = await self.read(region, index, latency)
+        expect(self.where(f"{region}[{index}]"), got, word, words=True)
+
+    def where(self, what: str) -> str:
+        """`what` with its block and this cycle, to begin the message of a failure."""
+        return f"cycle {self.cycles}: {self._name}.{what}"
+
     def chance(self, probability: float) -> int:
         """1 with the given probability, else 0."""
         return int(self.rng.random() < probability)
 
     def __getitem__(self, pin: str) -> int:
-        return int(getattr(self._dut, f"{self._name}_{pin}").value)
+        value = self._signal(pin).value
+        try:
+            return int(value)
+        except ValueError:
+            raise CheckError(f"{self.where(pin)} has undefined bits: 'b{value}") from None
+
+    def _signal(self, pin: str) -> Any:
+        return getattr(self._dut, f"{self._name}_{pin}")
 
     def _drive(self, inputs: Mapping[str, int]) -> None:
         for pin, value in (dict.fromkeys(self._driven, 0) | dict(inputs)).items():
             if self._driven[pin] != value:
-                getattr(self._dut, f"{self._name}_{pin}").value = self._driven[pin] = int(value)
+                self._signal(pin).value = self._driven[pin] = int(value)

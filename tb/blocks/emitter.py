@@ -4,9 +4,9 @@ from typing import Any
 
 import cocotb
 
-from ...host.units import NO_PORT
-from ...rtl import registers as reg
-from . import Block
+from quasichip.host.units import NO_PORT
+from quasichip.rtl import registers as reg
+from quasichip.tb.blocks import Block
 
 
 @cocotb.test()
@@ -37,11 +37,12 @@ async def ports_come_from_state_latch_or_outside(dut: Any) -> None:
             lookup_owner_remote=kind == "external",
         )
         if expected is not None:
-            port = NO_PORT if emitter["o_output_silent"] else emitter["o_output_port"]
-            assert (emitter["o_valid"], emitter["o_tick_time"], port) == (1, time - 1, expected)
+            emitter.expect(o_valid=1, o_tick_time=time - 1, o_output_silent=expected == NO_PORT)
+            if expected != NO_PORT:
+                emitter.expect(o_output_port=expected)
         for _ in range(emitter.timing - 1):
             await emitter.cycle(**found)
-            assert not emitter["o_valid"]
+            emitter.expect(o_valid=0)
         found = {"found_silent": state == NO_PORT, "found_port": state % 4}
         expected = {"plain": state, "held": latches[unit], "external": given}.get(kind, NO_PORT)
         if kind == "hold":
@@ -49,4 +50,5 @@ async def ports_come_from_state_latch_or_outside(dut: Any) -> None:
         if expected != NO_PORT:
             values[unit] = expected
     await emitter.cycle(**found)
-    assert {unit: await emitter.read("value", unit) for unit in values} == words()
+    for unit, word in words().items():
+        await emitter.expect_read("value", unit, word)

@@ -5,7 +5,8 @@ from typing import Any
 
 import cocotb
 
-from . import Block
+from quasichip.tb.blocks import Block
+from quasichip.tb.checks import expect
 
 NEVER = 2**63 - 1
 
@@ -27,7 +28,7 @@ async def offer(
             if gate["o_payload_external"]:
                 out.append(("external", gate["o_payload_oscillator"]))
             else:
-                assert gate["o_payload_time"] == gate["time"] % 2**32
+                gate.expect(o_payload_time=gate["time"] % 2**32)
                 out.append(("tick", gate["time"]))
         for queue, port in ((times, "i"), (externals, "external")):
             if queue and gate[f"{port}_ready"]:
@@ -39,14 +40,19 @@ async def offer(
 async def time_is_widened_and_a_run_ends_before_its_limit(dut: Any) -> None:
     """The tick at `until` is kept for the next run."""
     gate = await Block.start(dut, "gate")
-    times = list(accumulate(gate.rng.choice([0, 1, 2**30, 2**30 - 1]) for _ in range(40)))
+    gaps = [0, 1, 2**30, 2**30 - 1] * 10
+    gate.rng.shuffle(gaps)
+    times = list(accumulate(gaps))
     limit = times[30]
     early = [("tick", time) for time in times if time < limit]
     waiting = list(times)
-    assert await offer(gate, waiting, [], 150, until=limit) == early
-    assert gate["finished"]
-    assert await offer(gate, waiting, [], 80) == [("tick", time) for time in times[len(early) :]]
-    assert times[-1] > 2**33
+    expect("gate.o", await offer(gate, waiting, [], 150, until=limit), early)
+    gate.expect(finished=1)
+    expect(
+        "gate.o",
+        await offer(gate, waiting, [], 80),
+        [("tick", time) for time in times[len(early) :]],
+    )
 
 
 @cocotb.test()
@@ -54,7 +60,7 @@ async def ticks_and_external_events_take_turns(dut: Any) -> None:
     """Neither can starve the other."""
     gate = await Block.start(dut, "gate")
     kinds = [kind for kind, _ in await offer(gate, list(range(10)), list(range(10)), 100)]
-    assert kinds == ["external", "tick"] * 10
+    expect("the kind of gate.o", kinds, ["external", "tick"] * 10)
 
 
 @cocotb.test()
@@ -62,8 +68,8 @@ async def each_condition_holds_back_what_it_should(dut: Any) -> None:
     """A closed gate stops all; a full AER out or a spent budget stops only ticks."""
     gate = await Block.start(dut, "gate")
     times, externals = [7], [3]
-    assert await offer(gate, times, externals, 20, open=0) == []
-    assert await offer(gate, times, externals, 20, export_room=0) == [("external", 3)]
-    assert await offer(gate, times, externals, 20, spent=1) == []
-    assert gate["finished"]
-    assert await offer(gate, times, externals, 20) == [("tick", 7)]
+    expect("gate.o", await offer(gate, times, externals, 20, open=0), [])
+    expect("gate.o", await offer(gate, times, externals, 20, export_room=0), [("external", 3)])
+    expect("gate.o", await offer(gate, times, externals, 20, spent=1), [])
+    gate.expect(finished=1)
+    expect("gate.o", await offer(gate, times, externals, 20), [("tick", 7)])

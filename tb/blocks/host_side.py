@@ -5,12 +5,13 @@ from typing import Any
 
 import cocotb
 
-from ...rtl import registers as reg
-from ...rtl.config import Config
-from .. import settings
-from . import Block
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import Config
+from quasichip.tb import settings
+from quasichip.tb.blocks import Block
+from quasichip.tb.checks import expect
 
-PORTS = ["registers", *(region.name.lower() for region in reg.REGIONS)]
+PORTS = ["registers", *(region.name.lower() for region in reg.REGIONS + reg.THRESHOLD_REGIONS)]
 
 
 async def cleared(dut: Any) -> tuple[Block, dict[str, set[int]]]:
@@ -24,7 +25,7 @@ async def cleared(dut: Any) -> tuple[Block, dict[str, set[int]]]:
     await bus.cycle()
     while bus["clearing"]:
         for port in (port for port in PORTS if bus[f"{port}_write"]):
-            assert bus[f"{port}_w_data"] == 0
+            bus.expect(**{f"{port}_w_data": 0})
             swept[port].add(bus[f"{port}_index"])
         await bus.cycle()
     return bus, swept
@@ -35,7 +36,8 @@ async def clear_zeroes_every_word_of_the_cleared_regions(dut: Any) -> None:
     """And touches no other."""
     _, swept = await cleared(dut)
     config = Config(**settings()["config"])
-    assert swept == {r.name.lower(): set(range(r.size(config))) for r in reg.REGIONS if r.cleared}
+    wanted = {r.name.lower(): range(r.size(config)) for r in reg.regions_of(config) if r.cleared}
+    expect("the cleared words", {port: sorted(words) for port, words in swept.items()}, wanted)
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")
@@ -45,10 +47,10 @@ async def an_access_reaches_one_port_or_is_refused(dut: Any, busy: int, write: i
     bus, _ = await cleared(dut)
     config, wanted = Config(**settings()["config"]), "w" if write else "r"
     cases: list[tuple[int, str | None]] = [(0x1B, None), (1 << 19, None), (15 << 20, None)]
-    for register in reg.REGISTERS:
+    for register in reg.registers_of(config):
         allowed = wanted in register.access and not (busy and write)
         cases.append((register.address, "registers" if allowed else None))
-    for region in reg.REGIONS:
+    for region in reg.regions_of(config):
         port = region.name.lower() if wanted in region.access and not busy else None
         end = region.address + region.size(config)
         cases += [(region.address, port), (end - 1, port), (end, None)]
@@ -58,15 +60,16 @@ async def an_access_reaches_one_port_or_is_refused(dut: Any, busy: int, write: i
         await bus.cycle(**held, bus_valid=1, bus_write=write, bus_address=address, bus_w_data=1)
         strobes = []
         for _ in range(bus.timing):
-            assert not bus["bus_done"]
+            bus.expect(bus_done=0)
             await bus.cycle(**held)
             strobes += [
                 (p, k, bus[f"{p}_index"]) for p in PORTS for k in "rw" if _strobe(bus, p, k)
             ]
         index = address % 2**reg.INDEX_BITS
-        assert strobes == ([(port, wanted, index)] if port else [])
+        where = bus.where(f"strobes for address {address:#x}")
+        expect(where, strobes, [(port, wanted, index)] if port else [])
         word = held[f"{port}_r_data"] if port and not write else 0
-        assert (bus["bus_done"], bus["bus_error"], bus["bus_r_data"]) == (1, port is None, word)
+        bus.expect(bus_done=1, bus_error=port is None, bus_r_data=word)
 
 
 def _strobe(bus: Block, port: str, kind: str) -> int:
@@ -82,22 +85,22 @@ async def a_run_spends_its_budget_and_counts_its_cycles(dut: Any) -> None:
     start = control.cycles
     for _ in range(3):
         await control.cycle()
-        assert (control["running"], control["busy"]) == (1, 1)
+        control.expect(running=1, busy=1)
         await control.cycle()
-        assert not control["spent"]
+        control.expect(spent=0)
         await control.cycle(ticked=1)
     await control.cycle(working=1)
     await control.cycle(working=1, finished=1)
-    assert control["spent"]
+    control.expect(spent=1)
     for _ in range(4):
         await control.cycle(working=1)
-        assert (control["running"], control["busy"]) == (0, 1)
+        control.expect(running=0, busy=1)
     await control.cycle()
     end = control.cycles
     await control.cycle()
-    assert not control["busy"]
-    assert await control.read("registers", reg.BUDGET.address) == 0
-    assert await control.read("registers", reg.CYCLES_LOW.address) == end - start
+    control.expect(busy=0)
+    await control.expect_read("registers", reg.BUDGET.address, 0)
+    await control.expect_read("registers", reg.CYCLES_LOW.address, end - start)
 
 
 @cocotb.test()
@@ -106,8 +109,9 @@ async def pause_ends_a_run_and_clear_zeroes_the_registers(dut: Any) -> None:
     control = await Block.start(dut, "control")
     kept = {reg.BUDGET.address: 2**32 - 1, reg.UNTIL_LOW.address: 5, reg.UNTIL_HIGH.address: 2**30}
     await control.write("registers", kept)
-    assert {address: await control.read("registers", address) for address in kept} == kept
-    assert control["until"] == 2**62 + 5
+    for address, word in kept.items():
+        await control.expect_read("registers", address, word)
+    control.expect(until=2**62 + 5)
     for command, pin, levels in (
         ("run", "running", [1, 1]),
         ("pause", "running", [0, 0]),
@@ -118,5 +122,6 @@ async def pause_ends_a_run_and_clear_zeroes_the_registers(dut: Any) -> None:
         await control.write("registers", {reg.COMMAND.address: word})
         for level in levels:
             await control.cycle()
-            assert control[pin] == level
-    assert [await control.read("registers", address) for address in kept] == [0, 0, 0]
+            control.expect(**{pin: level})
+    for address in kept:
+        await control.expect_read("registers", address, 0)

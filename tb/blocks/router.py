@@ -1,11 +1,13 @@
 """The router: each tick becomes its owner's lookup, then its route words, with no gap."""
 
+from collections import deque
 from typing import Any
 
 import cocotb
 
-from ...rtl import registers as reg
-from . import Block
+from quasichip.rtl import registers as reg
+from quasichip.tb.blocks import Block
+from quasichip.tb.checks import expect
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")
@@ -27,36 +29,38 @@ async def ticks_become_lookups_and_words(dut: Any, eagerness: float) -> None:
     }
     for region, words in images.items():
         await router.write(region, dict(enumerate(words)))
-        assert await router.read(region, 9) == words[9]
+        await router.expect_read(region, 9, words[9])
 
     ticks = [rng.choice(oscillators) for _ in range(60)]
-    expected: list[tuple[int, ...]] = []
+    expected: deque[dict[str, int]] = deque()
     for time, number in enumerate(ticks):
         first, count = spans[number]
-        expected.append((time, number, owners[number]))
-        expected += [(rows[word], masks[word]) for word in range(first, first + count)]
+        lookup = {"tick_time": time, "tick_oscillator": number, "owner_unit": owners[number]}
+        pins = {f"lookup_{pin}": value for pin, value in lookup.items()}
+        expected.append({"lookup_valid": 1, "word_valid": 0, **pins})
+        for word in range(first, first + count):
+            pins = {
+                f"word_masks_{name}": masks[word] >> k * lanes & 2**lanes - 1
+                for k, name in enumerate(reg.LANE_MASKS)
+            }
+            expected.append({"lookup_valid": 0, "word_head_row": rows[word], **pins})
 
-    seen: list[tuple[int, ...]] = []
     taken: list[int] = []
     looked, valid = [], 0
-    while len(seen) < len(expected):
+    while expected:
         valid = len(taken) < len(ticks) and (valid or router.chance(eagerness))
         number = ticks[len(taken)] if valid else 0
         await router.cycle(i_valid=valid, i_payload_time=len(taken), i_payload_oscillator=number)
         if valid and router["i_ready"]:
             taken.append(router.cycles)
             valid = 0
+        if router["lookup_valid"] or router["word_valid"]:
+            router.expect(**expected.popleft())
         if router["lookup_valid"]:
-            assert not router["word_valid"]
-            pins = ("tick_time", "tick_oscillator", "owner_unit")
-            seen.append(tuple(router[f"lookup_{pin}"] for pin in pins))
             looked.append(router.cycles)
-        if router["word_valid"]:
-            parts = (router[f"word_masks_{n}"] << k * lanes for k, n in enumerate(reg.LANE_MASKS))
-            seen.append((router["word_head_row"], sum(parts)))
-    assert seen == expected
-    assert looked[0] - taken[0] == router.timing
+    expect("the latency", looked[0] - taken[0], router.timing)
     if eagerness == 1:
-        assert looked[-1] - looked[0] == sum(max(2, 1 + spans[n][1]) for n in ticks[:-1])
+        cycles = sum(max(2, 1 + spans[n][1]) for n in ticks[:-1])
+        expect("the cycles from first lookup to last", looked[-1] - looked[0], cycles)
     await router.cycle()
-    assert not router["busy"]
+    router.expect(busy=0)

@@ -7,13 +7,15 @@ from typing import Any
 import cocotb
 import numpy as np
 
-from ...host.units import UnitCodec
-from ...model.fsm import FSM, GATED, SILENT, counter
-from ...model.network import Network, Unit
-from ...rtl import registers as reg
-from ...rtl.config import MAX_DEPTH
-from ..networks import random_fsm
-from . import Block
+from quasichip.host.units import UnitCodec
+from quasichip.model.fsm import FSM, GATED, SILENT, counter
+from quasichip.model.network import Network, Unit
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import MAX_DEPTH
+from quasichip.tb import stimulus
+from quasichip.tb.blocks import Block
+from quasichip.tb.checks import expect
+from quasichip.tb.networks import random_fsm
 
 
 def word(row: int, inputs: dict[int, int], port: int) -> dict[str, int]:
@@ -43,7 +45,8 @@ async def check(array: Block, unit: int, fsm: FSM, state: int) -> None:
     found = await array.read("unit", unit, array.timing)
     fields = reg.UNIT.fields
     port = SILENT if fields.get(found, "silent") else fields.get(found, "port")
-    assert (UnitCodec.decode(np.array([found]))[0], port) == (state, fsm.output[state])
+    got = {"state": UnitCodec.decode(np.array([found]))[0], "port": port}
+    expect(array.where(f"unit[{unit}]"), got, {"state": state, "port": fsm.output[state]})
 
 
 @cocotb.test()
@@ -63,14 +66,14 @@ async def every_counter_walks_through_every_state(dut: Any) -> None:
             for cycle in range(lanes + array.timing):
                 await array.cycle(unit_read=cycle < lanes, unit_index=cycle % lanes)
                 found += [array["unit_r_data"]] if cycle >= array.timing else []
-            assert UnitCodec.decode(np.array(found)).tolist() == states
+            expect(array.where("state of unit"), UnitCodec.decode(np.array(found)), states)
 
 
 @cocotb.test()
 async def every_entry_of_a_table_is_followed(dut: Any) -> None:
     """The gated unit, and a random machine of the largest size."""
     array = await Block.start(dut, "array")
-    rng = np.random.default_rng(1)
+    rng = stimulus()
     largest = FSM(rng.integers(16, size=(16, 4)).tolist(), rng.integers(-1, 4, 16).tolist())
     machines = [GATED, largest]
     await load(array, [(fsm, 0) for fsm in machines])
@@ -81,7 +84,7 @@ async def every_entry_of_a_table_is_followed(dut: Any) -> None:
             await array.write("unit", {unit: start})
             await array.cycle(**word(0, {unit: input_}, 0))
             await check(array, unit, fsm, fsm.next[state][input_])
-    assert await array.read("table", 77) == codec.table_words()[77]
+    await array.expect_read("table", 77, codec.table_words()[77])
 
 
 @cocotb.test()
@@ -89,7 +92,7 @@ async def operations_in_a_row_see_each_other(dut: Any) -> None:
     """Words and lookups on every cycle, mostly to rows that are still in the pipeline."""
     array = await Block.start(dut, "array")
     rng, lanes, count = array.rng, array.config["lanes"], array.config["units"]
-    tables = [GATED, *(random_fsm(np.random.default_rng(seed)) for seed in range(7))]
+    tables = [GATED, *(random_fsm(stimulus()) for _ in range(7))]
     machines = [rng.choice([counter(rng.randint(1, 4)), rng.choice(tables)]) for _ in range(count)]
     states = [rng.randrange(fsm.states) for fsm in machines]
     await load(array, zip(machines, states, strict=True))
@@ -115,8 +118,9 @@ async def operations_in_a_row_see_each_other(dut: Any) -> None:
                 unit = row * lanes + lane
                 states[unit] = machines[unit].next[states[unit]][input_]
         if array.cycles in answers:
-            found = SILENT if array["found_silent"] else array["found_port"]
-            assert found == answers[array.cycles]
+            array.expect(found_silent=answers[array.cycles] == SILENT)
+            if answers[array.cycles] != SILENT:
+                array.expect(found_port=answers[array.cycles])
     await array.cycle(**output)
     for unit in range(count):
         await check(array, unit, machines[unit], states[unit])

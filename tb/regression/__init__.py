@@ -7,9 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model.die import generator
-from . import cases_aer, cases_bus, cases_runs
-from .rig import Rig
+from quasichip.model.die import generator
+from quasichip.support.errors import CheckError
+from quasichip.tb import chosen_seed
+from quasichip.tb.regression import cases_aer, cases_bus, cases_runs, cases_threshold
+from quasichip.tb.regression.rig import Rig
 
 Case = Callable[[Rig, np.random.Generator], None]
 
@@ -18,6 +20,8 @@ CASES: tuple[Case, ...] = (
     cases_bus.registers,
     cases_runs.hazards,
     cases_runs.random_networks,
+    cases_threshold.threshold_networks,
+    cases_threshold.pair_words,
     cases_bus.regions,
     cases_bus.refusals,
     cases_bus.while_busy,
@@ -29,6 +33,14 @@ CASES: tuple[Case, ...] = (
     cases_runs.limits,
     cases_runs.unprimed,
     cases_runs.cycles,
+    cases_threshold.exact_thresholds,
+    cases_threshold.weight_shifts,
+    cases_threshold.longest_weights,
+    cases_threshold.threshold_cycles,
+    cases_threshold.flips_end_before_busy,
+    cases_threshold.waiting_ticks,
+    cases_threshold.events_among_flips,
+    cases_threshold.threshold_resets,
     cases_bus.resets,
     cases_aer.aer_both_ways,
     cases_aer.aer_turns,
@@ -40,7 +52,14 @@ CASES: tuple[Case, ...] = (
 
 
 def run_case(rig: Rig, case: Case) -> None:
-    """Run one case from reset. A `QuasichipError` means that the chip is at fault."""
+    """Run one case from reset, with stimulus from `COCOTB_RANDOM_SEED`.
+
+    A `QuasichipError` means that the chip is at fault.
+    """
     rig.restart()
-    case(rig, generator(0, case.__name__))
-    rig.check_pins()
+    try:
+        case(rig, generator(chosen_seed() % 2**63, case.__name__))
+        rig.check_pins()
+    except CheckError as error:
+        error.args = (f"by cycle {rig.cycle}: {error}",)
+        raise

@@ -2,6 +2,8 @@
 // the chip, so a bin is hit by what happened and not by what a case meant to happen.
 `define RIG harness.hosted.chip
 `define CORE `RIG.chip.core
+`define FLIPPER `CORE.thresholds.flipper
+`define FIELDS `CORE.thresholds.array
 `define BIN(name, condition) name: cover property (@(posedge clk) up && (condition));
 `define WORKING(name, condition) `BIN(name, !`CORE.core_rst && (condition))
 `define RESET(name, condition) `BIN(name, `CORE.core_rst && (condition))
@@ -18,7 +20,7 @@ module functional_bins (input wire clk, live);
   wire [4:0] level;
   wire [1:0] unused;
   assign {in_table, unused, side, level} = `CORE.array.lane1.unit[8:0];
-  wire delivering = `CORE.array.lane1.deliver;
+  wire delivering = `CORE.array.steps[1] && !`CORE.array.loading;
   wire looking = `CORE.array.finding && `CORE.array.lane_named == 1;
   wire [3:1] same_row = {row == row3, row == row2, row == row1};
   wire [3:1] after_counter = delivered & ~tabled & same_row;
@@ -27,7 +29,7 @@ module functional_bins (input wire clk, live);
   always @(posedge clk) begin
     {row3, row2, row1, row} <= {row2, row1, row, 16'(`CORE.array.read_row)};
     delivered <= {delivered[2:1], delivering};
-    loaded <= {loaded[2:1], `CORE.array.lane1.load};
+    loaded <= {loaded[2:1], `CORE.array.loads[1]};
     tabled <= {tabled[2:1], in_table};
   end
 
@@ -49,11 +51,11 @@ module functional_bins (input wire clk, live);
 
   reg was_at_end, was_side;
   always @(posedge clk) {was_at_end, was_side} <= {delivering && !in_table && &level, side};
-  wire stayed_at_end = was_at_end && &`CORE.array.lane1.result[4:0];
+  wire stayed_at_end = was_at_end && &`CORE.array.lane1.stepped[4:0];
   `WORKING(deepest_counter_saturates_low, stayed_at_end && !was_side)
   `WORKING(deepest_counter_saturates_high, stayed_at_end && was_side)
 
-  wire [62:0] now = `CORE.gate.\time ;
+  wire [62:0] now = `CORE.gate.time_;
   reg [62:0] earlier;
   reg ticked;
   always @(posedge clk) {ticked, earlier} <= {`CORE.gate.ticked, now};
@@ -63,9 +65,9 @@ module functional_bins (input wire clk, live);
   `WORKING(time_reaches_its_high_word, ticked && now[32] != earlier[32])
 
   wire running = `CORE.control.running, busy = `CORE.control.busy;
-  wire capture_full = !`CORE.capture.room, export_full = !`CORE.\export .room;
-  wire event_waits = `CORE.gate.external__valid;
-  wire event_taken = event_waits && `CORE.gate.external__ready;
+  wire capture_full = !`CORE.capture.room, export_full = !`CORE.export_.room;
+  wire event_waits = `CORE.gate.external_valid;
+  wire event_taken = event_waits && `CORE.gate.external_ready;
   `WORKING(run_ends_on_budget, running && `CORE.gate.finished && `CORE.control.spent)
   `WORKING(run_ends_on_time, running && `CORE.gate.finished && !`CORE.control.spent)
   `WORKING(run_is_paused, $past(running && !`CORE.gate.finished && !`CORE.core_rst) && !running)
@@ -79,11 +81,35 @@ module functional_bins (input wire clk, live);
   `WORKING(refused_while_busy, `RIG.error && busy)
   `WORKING(refused_while_idle, `RIG.error && !busy && !$past(busy, 2))
 
+  wire flip = `FLIPPER.flip, deciding = `FLIPPER.deciding, updating = `FLIPPER.update[0];
+  wire fetch_refused = `CORE.router.fetch_valid && !`CORE.router.fetch_ready;
+  wire trial_waits = `FLIPPER.comparing, same_unit = `FLIPPER.unit == `FLIPPER.store[4:1];
+  wire at_bound = `FLIPPER.found_field == `FLIPPER.bound[19:0];
+  wire below_bound = `FLIPPER.found_field == `FLIPPER.bound[19:0] - 20'd1;
+  `WORKING(flip_to_1, flip && `FLIPPER.decided_value)
+  `WORKING(flip_to_0, flip && !`FLIPPER.decided_value)
+  `WORKING(cost_equals_limit, deciding && (`FLIPPER.value ? at_bound : below_bound))
+  `WORKING(cost_just_below_limit, deciding && (`FLIPPER.value ? below_bound : at_bound))
+  `WORKING(silent_trials_in_a_row, deciding && $past(deciding) && $past(deciding, 2))
+  `WORKING(flip_drops_three_trials, flip && trial_waits && `FLIPPER.gathering && `FLIPPER.reading)
+  `WORKING(flip_drops_a_trial_of_its_own_unit, flip && trial_waits && same_unit)
+  `WORKING(flip_without_weights, flip && !$past(`FLIPPER.has_weights))
+  `WORKING(row_word, updating && !`FLIPPER.was_paired)
+  `WORKING(pair_word, updating && `FLIPPER.was_paired && `FLIPPER.word_slot != 0)
+  `WORKING(first_weights_wait_for_router, flip && $past(fetch_refused))
+  `WORKING(later_weights_wait_for_router, `FLIPPER.walking && fetch_refused)
+  `WORKING(field_added_to_twice_running, `FIELDS.bypasses[1] && `FIELDS.writing)
+  `WORKING(field_looked_up_just_after_add, `FIELDS.bypasses[1] && $past(`FIELDS.looking))
+  `WORKING(flips_hold_the_gate_back, `CORE.thresholds.i_valid && !`CORE.thresholds.i_ready)
+  `WORKING(event_waits_behind_a_flip, event_taken && `FLIPPER.busy)
+
   `RESET(reset_while_idle, !busy)
   `RESET(reset_while_loading, `CORE.array.loading)
   `RESET(reset_while_clearing, `CORE.bus.clearing)
   `RESET(reset_while_priming, `CORE.source.busy && !running)
   `RESET(reset_while_delivering, running && `CORE.array.delivering)
+  `RESET(reset_at_a_flip, flip)
+  `RESET(reset_while_adding_weights, updating)
   `RESET(reset_while_draining, !running && `CORE.router.busy)
   `RESET(reset_while_held_back, running && capture_full)
   `RESET(reset_in_aer_out_request, `RIG.out_req && !`RIG.out_ack)

@@ -5,14 +5,24 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from ...host.link import reads, writes
-from ...model.fsm import SILENT, counter
-from ...model.network import HOLD, Network, Oscillator, Route, Unit
-from ...model.reference import Reference
-from ...rtl import registers as reg
-from ...rtl.config import PORTS
-from ..networks import random_network
-from .rig import DEAF, RESET, Follower, Order, Rig, command, expect, idle
+from quasichip.host.link import reads, writes
+from quasichip.model.fsm import SILENT, counter
+from quasichip.model.network import HOLD, Network, Oscillator, Route, Unit
+from quasichip.model.reference import Reference
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import PORTS
+from quasichip.tb.networks import TIMINGS
+from quasichip.tb.regression.rig import (
+    DEAF,
+    RESET,
+    Follower,
+    Order,
+    Rig,
+    command,
+    expect,
+    idle,
+    some_network,
+)
 
 
 def _pair(words: int) -> Network:
@@ -44,8 +54,9 @@ def _flush(rig: Rig) -> None:
 
 def aer_both_ways(rig: Rig, rng: np.random.Generator) -> None:
     """With partners of any pace, every event crosses once and in order, and acts as modelled."""
-    for seed, (sender, receiver) in enumerate(((0, 0), (0, 3), (2, 0), (1, 1))):
-        network = random_network(seed, units=16, routes=60)
+    paces = ((0, 0), (0, 3), (2, 0), (1, 1))
+    for timing, (sender, receiver) in zip(TIMINGS, paces, strict=True):
+        network = some_network(rng, timing, units=16, routes=60)
         oscillators = network.oscillators
         remote, export = (rng.permutation(16)[:count] for count in (6, 11))
         is_remote = np.isin(oscillators["unit"], remote)
@@ -106,8 +117,8 @@ def aer_turns(rig: Rig, rng: np.random.Generator) -> None:
 
 def aer_strays(rig: Rig, rng: np.random.Generator) -> None:
     """An event in any name but a remote stream's changes nothing, and is flagged until clear."""
-    for seed in (4, 5):
-        board = Follower(rig, random_network(seed, units=6, routes=40))
+    for timing in ("ties", "long"):
+        board = Follower(rig, some_network(rng, timing, units=6, routes=40))
         board.run(ticks=40)
         memory = reg.VALUE.address + np.arange(rig.config.units)
         before = rig.read(memory)

@@ -2,22 +2,26 @@
 
 import numpy as np
 
-from ...host.link import REFUSED, WORD_MASK, reads, writes
-from ...model.backend import Ints
-from ...model.network import Network, Oscillator, Route, Unit
-from ...rtl import registers as reg
-from ...rtl.config import TICK_SOURCES, Config
-from ..networks import random_network
-from .rig import RESET, Follower, Rig, command, expect, idle
+from quasichip.host.link import REFUSED, WORD_MASK, reads, writes
+from quasichip.model.backend import Ints
+from quasichip.model.network import Network, Oscillator, Route, Unit
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import TICK_SOURCES, Config
+from quasichip.tb.networks import TIMINGS
+from quasichip.tb.regression.rig import RESET, Follower, Rig, command, expect, idle, some_network
 
+_REGISTERS = reg.REGISTERS + reg.THRESHOLD_REGISTERS
+_REGIONS = reg.REGIONS + reg.THRESHOLD_REGIONS
 _SETTINGS = {
     reg.OPTIONS: 2**reg.OPTIONS.fields.width - 1,
     reg.BUDGET: WORD_MASK,
     reg.UNTIL_LOW: WORD_MASK,
     reg.UNTIL_HIGH: WORD_MASK >> 1,
+    reg.THRESHOLD_OPTIONS: 2**reg.THRESHOLD_OPTIONS.fields.width - 1,
+    reg.TEMPERATURE: 2**reg.TEMPERATURE.fields.width - 1,
 }
 _CONSTANTS = (reg.IDENTITY, reg.VERSION, *reg.SIZES.values())
-_READABLE = [region for region in reg.REGIONS if "r" in region.access]
+_READABLE = [region for region in _REGIONS if "r" in region.access]
 
 
 def _addresses(region: reg.Region, config: Config) -> Ints:
@@ -32,7 +36,7 @@ def _kept_bits(region: reg.Region, config: Config) -> int:
     narrowed = {
         "unit": config.units - 1,
         "first": config.route_words - 1,
-        "count": 2 * config.route_words - 1,
+        "count": 2 * config.route_words * (config.pairs if region is reg.WEIGHTS else 1) - 1,
         "row": config.rows - 1,
     }
     kept = {name: top & narrowed.get(name, top) for name, top in tops.items()}
@@ -50,7 +54,7 @@ def _fill(rig: Rig, rng: np.random.Generator, regions: list[reg.Region]) -> tupl
 
 
 def _expect_blank(rig: Rig, when: str) -> None:
-    blank = [r.address for r in reg.REGISTERS if "r" in r.access and r not in _CONSTANTS]
+    blank = [r.address for r in _REGISTERS if "r" in r.access and r not in _CONSTANTS]
     expect(f"the registers {when}", rig.read(blank), 0)
     cleared = np.concatenate([_addresses(r, rig.config) for r in _READABLE if r.cleared])
     expect(f"the cleared regions {when}", rig.read(cleared), 0)
@@ -64,12 +68,12 @@ def _expect_blank(rig: Rig, when: str) -> None:
 def registers(rig: Rig, rng: np.random.Generator) -> None:
     """Every register has its reset value, and each setting keeps its own bits."""
     kind = TICK_SOURCES.index(rig.config.tick_source)
-    version = reg.VERSION.fields.pack(map=reg.MAP_VERSION, tick_source=kind)
+    version = reg.VERSION.fields.pack(map=reg.MAP_VERSION, tick_source=kind, threshold_units=1)
     sizes = [getattr(rig.config, name) for name in reg.SIZES]
     expect("the constants", rig.read([r.address for r in _CONSTANTS]), [reg.MAGIC, version, *sizes])
     _expect_blank(rig, "after reset")
     addresses, masks = [r.address for r in _SETTINGS], np.array(list(_SETTINGS.values()))
-    fixed = [r.address for r in reg.REGISTERS if r.access == "r"]
+    fixed = [r.address for r in _REGISTERS if r.access == "r"]
     before = rig.read(fixed)
     for words in (masks | WORD_MASK, masks * 0, *rng.integers(2**32, size=(12, len(masks)))):
         order = rng.permutation(len(masks))
@@ -86,7 +90,7 @@ def regions(rig: Rig, rng: np.random.Generator) -> None:
     for region in _READABLE:
         # A few addresses, so that accesses keep meeting the ones just ahead of them.
         few = rng.choice(_addresses(region, rig.config), 3, replace=False)
-        for _ in range(8 if region is reg.UNIT else 2):
+        for _ in range(8 if region in (reg.UNIT, reg.FIELD) else 2):
             where, data = rng.choice(few, 30), rng.integers(2**32, size=30)
             writing = rng.random(30) < 0.5
             answers = rig.script(np.where(writing, writes(where, data), reads(where)))
@@ -108,10 +112,10 @@ def refusals(rig: Rig, rng: np.random.Generator) -> None:
     """Holes, and the wrong direction, are refused and change nothing."""
     config = rig.config
     addresses, words = _fill(rig, rng, _READABLE)
-    access = {register.address: register.access for register in reg.REGISTERS}
-    for region in reg.REGIONS:
+    access = {register.address: register.access for register in _REGISTERS}
+    for region in _REGIONS:
         access |= dict.fromkeys(_addresses(region, config).tolist(), region.access)
-    known = [r.address for r in reg.REGISTERS] + [r.address for r in reg.REGIONS]
+    known = [r.address for r in _REGISTERS] + [r.address for r in _REGIONS]
     near = {a ^ flip for a in known for flip in (0, *(1 << b for b in range(reg.ADDRESS_BITS)))}
     unreadable = [a for a in sorted(near) if "r" not in access.get(a, "")]
     unwritable = [a for a in sorted(near) if "w" not in access.get(a, "")]
@@ -124,10 +128,10 @@ def refusals(rig: Rig, rng: np.random.Generator) -> None:
 
 def while_busy(rig: Rig, rng: np.random.Generator) -> None:
     """A run refuses the regions and every write but pause, and is not disturbed by them."""
-    board = Follower(rig, random_network(0, timing="spread"))
+    board = Follower(rig, some_network(rng, "spread"))
     pause = reg.COMMAND.fields.pack(pause=1)
     others = [word for word in range(2**reg.COMMAND.fields.width) if word != pause]
-    places = [region.address for region in reg.REGIONS]
+    places = [region.address for region in _REGIONS]
     forbidden = [
         writes([reg.COMMAND.address] * len(others), others),
         writes([r.address for r in _SETTINGS] + places, pause),
@@ -135,7 +139,7 @@ def while_busy(rig: Rig, rng: np.random.Generator) -> None:
     ]
     rig.script(rig.start(WORD_MASK))
     expect("an access during a run", rig.script(*forbidden), REFUSED)
-    rig.read([r.address for r in reg.REGISTERS if "r" in r.access])
+    rig.read([r.address for r in _REGISTERS if "r" in r.access])
     for delay in range(12):
         expect("pause", rig.script(idle(delay), command("pause")), 0)
         rig.settle()
@@ -179,7 +183,7 @@ def resets(rig: Rig, rng: np.random.Generator) -> None:
         (rig.start(2), idle(8)),
     ]
     for number, moment in enumerate(moments):
-        Follower(rig, random_network(number, tables=1)).run(ticks=12)
+        Follower(rig, some_network(rng, TIMINGS[number % len(TIMINGS)], tables=1)).run(ticks=12)
         rig.script(*moment, RESET)
         expect("an access just after reset", rig.script(reads(reg.UNIT.address)), REFUSED)
         rig.settle()

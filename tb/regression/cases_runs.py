@@ -3,14 +3,23 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...host.link import WORD_MASK, reads
-from ...host.routes import pack_routes
-from ...model.fsm import FSM, SILENT, counter
-from ...model.network import MAX_PERIOD, Network, Oscillator, Route, Unit
-from ...rtl import registers as reg
-from ...rtl.config import MAX_DEPTH, PORTS, TABLE_INPUTS, TABLE_STATES
-from ..networks import TIMINGS, random_network, random_oscillator
-from .rig import CASE_CYCLES, Follower, Order, Rig, command, expect, idle
+from quasichip.host.link import WORD_MASK, reads
+from quasichip.host.routes import pack_routes
+from quasichip.model.fsm import FSM, SILENT, counter
+from quasichip.model.network import MAX_PERIOD, Network, Oscillator, Route, Unit
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import MAX_DEPTH, PORTS, TABLE_INPUTS, TABLE_STATES
+from quasichip.tb.networks import TIMINGS, random_oscillator
+from quasichip.tb.regression.rig import (
+    CASE_CYCLES,
+    Follower,
+    Order,
+    Rig,
+    command,
+    expect,
+    idle,
+    some_network,
+)
 
 _PIPELINE = 16
 """More cycles than a run takes to fill and drain the pipeline."""
@@ -28,9 +37,11 @@ def _shuffler(rng: np.random.Generator, outputs: ArrayLike) -> FSM:
 
 def random_networks(rig: Rig, rng: np.random.Generator) -> None:
     """Ties, wrap-around, holds and silent states, with stops of each kind and rewrites between."""
-    for seed in range(3 * len(TIMINGS)):
-        units, oscillators = (16, 16) if seed < 8 else (5, int(rng.integers(1, 10)))
-        board = Follower(rig, random_network(seed, units=units, oscillators=oscillators, routes=60))
+    for turn, timing in enumerate(3 * TIMINGS):
+        units, oscillators = (16, 16) if turn < 8 else (5, int(rng.integers(1, 10)))
+        board = Follower(
+            rig, some_network(rng, timing, units=units, oscillators=oscillators, routes=60)
+        )
         board.run(ticks=60)
         board.rewrite(rng)
         board.run(ticks=100, capture=False)
@@ -70,8 +81,7 @@ def saturation(rig: Rig, rng: np.random.Generator) -> None:
         routes = [Route(turn, p, k, p) for k in range(size) for p in (0, 1) if k != turn]
         board = Follower(rig, Network(units, routes))
         for side in (1, 0, 1):
-            board.reference.state[turn] = side
-            rig.chip.set_states([turn], side)
+            board.set_states([turn], side)
             for ticks in (7, 24, 36):
                 board.run(ticks=ticks, capture=False)
 
@@ -111,7 +121,7 @@ def full_capture(rig: Rig, rng: np.random.Generator) -> None:
     pair = [reg.CAPTURE_TIME.address, reg.CAPTURE_TICK.address]
     fields = reg.CAPTURE_TICK.fields
     for routes in (0, 40):
-        board = Follower(rig, random_network(routes, routes=routes, timing="long"))
+        board = Follower(rig, some_network(rng, "long", routes=routes))
         rig.script(rig.start(100, capture=1), idle(200))
         expect("a full queue calls the host", rig.read(Order.WORKED), rig.read(Order.WORKED))
         depth = rig.config.capture_depth
@@ -132,7 +142,7 @@ def full_capture(rig: Rig, rng: np.random.Generator) -> None:
             board.skip(1)
         board.check_chip()
     rig.script(rig.start(100, capture=1), idle(100))
-    Follower(rig, random_network(1)).run(ticks=10)
+    Follower(rig, some_network(rng, "long")).run(ticks=10)
 
 
 def overflow(rig: Rig, rng: np.random.Generator) -> None:
@@ -155,13 +165,18 @@ def overflow(rig: Rig, rng: np.random.Generator) -> None:
 
 
 def limits(rig: Rig, rng: np.random.Generator) -> None:
-    """Each bit of BUDGET borrows, and each bit of UNTIL lets a run go on."""
+    """Each bit of BUDGET borrows and, like each bit of UNTIL, is enough to let a run go on."""
     rig.chip.load(_lone(1))
     rig.chip.run(ticks=1)
     for budget in (*(2**bit + 1 for bit in range(4, 32)), WORD_MASK):
         rig.script(rig.start(budget, until=rig.get(reg.TIME_LOW) + 4))
         rig.settle()
         expect("what is left of the budget", rig.get(reg.BUDGET), budget - 3)
+    for budget in (0, *(2**bit for bit in range(32))):
+        time = rig.get(reg.TIME_LOW)
+        rig.script(rig.start(budget, until=time + 2))
+        rig.settle()
+        expect(f"ticks on a budget of {budget}", rig.get(reg.TIME_LOW) - time, min(budget, 1))
     for bit in range(8, 63):
         rig.script(rig.start(1, until=2**bit))
         rig.settle()
@@ -189,7 +204,7 @@ def cycles(rig: Rig, rng: np.random.Generator) -> None:
     config = rig.config
     shortest = config.oscillators.bit_length() + 1 if config.tick_source == "folded" else 2
     for routes in (0, 20, 60):
-        network = random_network(routes, routes=routes, timing="ties")
+        network = some_network(rng, "ties", routes=routes)
         words = pack_routes(network, network.routes, config).count
         board = Follower(rig, network)
         (before,) = rig.read(Order.WORKED)

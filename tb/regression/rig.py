@@ -1,19 +1,24 @@
 """The Python side of rig.v, and the few words in which the regression's cases are written."""
 
 from enum import IntEnum, auto
-from typing import Any
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...host.driver import Driver
-from ...host.link import Link, Packed, reads, writes
-from ...model.backend import Ints
-from ...model.errors import CheckError
-from ...model.network import Network
-from ...rtl import registers as reg
-from ...rtl.config import Config
-from ..scoreboard import Scoreboard
+from quasichip.host.driver import Driver
+from quasichip.host.link import Link, Packed, reads, writes
+from quasichip.model.backend import Ints
+from quasichip.model.network import Network
+from quasichip.model.reference import Reference
+from quasichip.rtl import registers as reg
+from quasichip.rtl.config import Config
+from quasichip.support.errors import CheckError
+from quasichip.tb import checks
+from quasichip.tb.compare import READ_BACK, compare_read_back
+from quasichip.tb.golden import Golden
+from quasichip.tb.networks import random_network
+from quasichip.tb.scoreboard import Scoreboard
 
 
 class Order(IntEnum):
@@ -46,15 +51,13 @@ CASE_CYCLES = 2**16
 """A case that takes longer without asking has hung."""
 
 
-def expect(what: str, got: Any, expected: Any) -> None:
-    """Fail unless two numbers or arrays are equal, and show where they first differ."""
-    got, expected = np.asarray(got), np.asarray(expected)
-    if expected.ndim and got.shape != expected.shape:
-        raise CheckError(f"{what}: {got.size} items, not {expected.size}")
-    got, expected = (side.reshape(-1) for side in np.broadcast_arrays(got, expected))
-    for k in np.flatnonzero(got != expected)[:1]:
-        place = f" (item {k})" if len(got) > 1 else ""
-        raise CheckError(f"{what}{place}: {got[k]}, not {expected[k]}")
+expect = partial(checks.expect, words=True)
+"""What a case compares has come over the bus, so it is shown in hex."""
+
+
+def some_network(rng: np.random.Generator, timing: str, **sizes: int) -> Network:
+    """A random network that follows the case's seed."""
+    return random_network(int(rng.integers(2**32)), timing=timing, **sizes)
 
 
 def idle(cycles: int) -> Packed:
@@ -76,9 +79,8 @@ class Rig(Link):
 
     patience = 1
 
-    def __init__(self, link: Link, config: Config, *, mutant: int = 0) -> None:
+    def __init__(self, link: Link, config: Config) -> None:
         self._link, self.config = link, config
-        self.write(Order.MUTANT, mutant)
         self.restart()
         self.chip = Driver(self)
         expect("the chip has the sizes that it was built with", self.chip.config == config, True)
@@ -92,13 +94,18 @@ class Rig(Link):
         self._link.wait()
         self.watch()
 
+    @property
+    def cycle(self) -> int:
+        """The cycles since power-up."""
+        return int(self.read(Order.CLOCK)[0])
+
     def allow(self, cycles: int) -> None:
         """Give the case this many more cycles."""
-        self._deadline = int(self.read(Order.CLOCK)[0]) + cycles
+        self._deadline = self.cycle + cycles
 
     def watch(self) -> None:
         """Fail if the case has used up its cycles."""
-        if self.read(Order.CLOCK)[0] > self._deadline:
+        if self.cycle > self._deadline:
             raise CheckError("the chip has hung")
 
     def script(self, *parts: Packed) -> Ints:
@@ -156,18 +163,23 @@ class Follower(Scoreboard):
     """A scoreboard that can also follow runs that the driver did not start."""
 
     def __init__(self, rig: Rig, network: Network) -> None:
-        super().__init__(rig.chip, network)
+        self._golden = Golden()
+        super().__init__(rig.chip, network, model=self._golden)
         self._rig = rig
+
+    @property
+    def reference(self) -> Reference:
+        """The golden reference, whose `due[0]` is the next tick."""
+        return self._golden.reference
 
     def skip(self, ticks: int) -> None:
         """Advance the reference alone."""
-        self._expect(ticks, None)
+        self.model.run(ticks=ticks)
 
     def check_chip(self) -> None:
-        """Compare all that the chip itself holds."""
-        rig, chip, reference = self._rig, self.backend, self.reference
-        expect("the states", chip.states(), reference.state)
-        expect("the values", chip.values(), reference.value)
-        expect("the counts", chip.counts(), self.counts)
-        expect("the signature", chip.signature, reference.signature)
+        """Compare all that the chip itself holds: the driver's time and ticks may be stale."""
+        compare_read_back(
+            self.chip, self.model, [n for n in READ_BACK if n not in ("ticks", "time")]
+        )
+        rig = self._rig
         expect("the time", rig.get(reg.TIME_HIGH) << 32 | rig.get(reg.TIME_LOW), self.time)

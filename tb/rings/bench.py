@@ -9,9 +9,10 @@ import numpy as np
 from cocotb.simtime import get_sim_time
 from cocotb.triggers import Timer
 
-from ...rtl import registers as reg
-from .. import settings
-from ..blocks import Block
+from quasichip.rtl import registers as reg
+from quasichip.tb import settings
+from quasichip.tb.blocks import Block
+from quasichip.tb.checks import expect
 
 COUNT = 8
 EVERYONE = 2**COUNT - 1
@@ -37,11 +38,11 @@ async def a_lone_request_leaves_after_the_latency(dut: Any) -> None:
     block = await Block.start(dut, "arbiter")
     for client in range(COUNT):
         await block.cycle(request=1 << client, ready=1)
-        assert block["grant"] == 1 << client
+        block.expect(grant=1 << client)
         for _ in range(block.timing):
-            assert not block["valid"]
+            block.expect(valid=0)
             await block.cycle(ready=1)
-        assert (block["valid"], block["number"]) == (1, client)
+        block.expect(valid=1, number=client)
 
 
 @cocotb.test()
@@ -49,7 +50,7 @@ async def every_pair_wins_its_ties_in_turn(dut: Any) -> None:
     block = await Block.start(dut, "arbiter")
     for a, b in combinations(range(COUNT), 2):
         orders = [await serve(block, 1 << a | 1 << b) for _ in range(2)]
-        assert sorted(orders) == [[a, b], [b, a]]
+        expect(block.where("number in two ties"), sorted(orders), [[a, b], [b, a]])
 
 
 @cocotb.test()
@@ -66,10 +67,11 @@ async def each_request_leaves_once_and_soon(dut: Any, asking: float, ready: floa
                 raised[client].append(len(order))
         taking = block.chance(ready)
         await block.cycle(request=request, ready=taking)
-        assert not block["grant"] & ~request
+        block.expect(grant=block["grant"] & request)
         request &= ~block["grant"]
         offered = block["number"] if block["valid"] else None
-        assert waiting in (None, offered)
+        if waiting is not None:
+            block.expect(valid=1, number=waiting)
         waiting = None if taking else offered
         if taking and offered is not None:
             order.append(offered)
@@ -92,7 +94,7 @@ async def dividers_count_rises_and_keep_their_place(dut: Any, shift: int) -> Non
         counting = block.rng.getrandbits(COUNT) | block.rng.getrandbits(COUNT)
         waves.append(block.rng.getrandbits(COUNT))
         await block.cycle(wave=waves[-1], shift=shift, counting=counting)
-        assert block["tick"] == due
+        block.expect(tick=due)
         ticks += due.bit_count()
         rises.update(members(counted))
         due = sum(1 << k for k in members(counted) if rises[k] % 2**shift == 0)
@@ -107,7 +109,7 @@ async def too_large_a_shift_divides_by_the_most(dut: Any) -> None:
     for cycle in range(2 * 2**reg.MAX_SHIFT + block.timing):
         await block.cycle(wave=cycle % 2, shift=15, counting=1)
         ticked += [cycle] if block["tick"] else []
-    assert ticked == [2 * 2**reg.MAX_SHIFT - 1 + block.timing]
+    expect("the cycle of tick", ticked, [2 * 2**reg.MAX_SHIFT - 1 + block.timing])
 
 
 @cocotb.test()
@@ -116,7 +118,7 @@ async def the_tally_counts_every_mask_and_stops_at_its_top(dut: Any) -> None:
     totals = [0] * block.timing
     for mask in [*range(EVERYONE + 1), *[EVERYONE] * 2 * block.timing]:
         await block.cycle(i=mask)
-        assert block["total"] == min(totals[-block.timing], 2 ** len(dut.tally_total) - 1)
+        block.expect(total=min(totals[-block.timing], 2 ** len(dut.tally_total) - 1))
         totals.append(totals[-1] + mask.bit_count())
     assert totals[-block.timing - 1] > block["total"]
 
@@ -149,18 +151,20 @@ async def every_rise_in_a_run_is_served_or_counted_as_lost(dut: Any, ready: floa
         await block.cycle(running=running, ready=taking)
         rises += (sampled[-1] & ~sampled[-2]).bit_count() if running else 0
         offered = (block["ring"], block["time"]) if block["valid"] else None
-        assert waiting in (None, offered)
+        if waiting is not None:
+            block.expect(valid=1, ring=waiting[0], time=waiting[1])
         waiting = None if taking else offered
         times += [offered[1]] if taking and offered else []
-    assert not block["busy"]
-    assert len(times) + block["lost"] == rises > 250
+    block.expect(busy=0)
+    block.expect(lost=rises - len(times))
+    assert rises > 250
     assert (block["lost"] > 0) == (ready < 1)
     # The time has stood still between the runs.
-    assert times == sorted(times)
+    expect("the time of tick", times, sorted(times))
     assert 1150 < times[-1] <= 1200
     await block.cycle(clear=1)
     await block.cycle()
-    assert block["lost"] == 0
+    block.expect(lost=0)
 
 
 @cocotb.test()
@@ -173,7 +177,7 @@ async def a_full_queue_stalls_the_dividers_until_it_is_empty(dut: Any) -> None:
             await block.cycle(running=1, ready=1, drained=drained)
             offers.append(block["valid"])
         assert (any(offers[20:]), not block["stalled"]) == (ticks, ticks)
-    assert block["lost"] == 0
+    block.expect(lost=0)
 
 
 async def rise_times(wave: Any, nanoseconds: int) -> list[list[float]]:

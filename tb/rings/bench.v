@@ -16,8 +16,13 @@ module ring_bench;
   reg [3:0] dividers_shift = 0;
   reg [7:0] dividers_counting = 0;
   wire [7:0] dividers_tick;
+  // While racing, every wave rises on every second cycle.
+  reg dividers_racing = 0, racer = 0;
+  reg [7:0] dividers_ticked = 0;
+  always @(posedge clk) racer <= dividers_racing && !racer;
+  always @(posedge clk) dividers_ticked <= dividers_tick;
   dividers dividers (
-      .clk(clk), .rst(rst), .wave(dividers_wave), .shift(dividers_shift),
+      .clk(clk), .rst(rst), .wave(dividers_wave | {8{racer}}), .shift(dividers_shift),
       .counting(dividers_counting), .tick(dividers_tick)
   );
 
@@ -34,16 +39,37 @@ module ring_bench;
   wire [30:0] bank_time;
   wire [2:0] bank_ring;
   wire [31:0] bank_lost;
-  wire [7:0] bank_wave = bank.rings.wave;
+  reg [3:0] bank_shift = 0;
+  wire [7:0] bank_wave = bank.rings.wave, bank_enable = bank.rings.enable;
+  wire [31:0] phase_r_data, period_r_data;
+  wire [31:0] bank_r_data = phase_r_data | period_r_data;
+
+  // No test is long enough to count this far, so a test can set the time or the lost ticks. It must
+  // do so in a cycle in which the bank is not counting.
+  reg bank_set_time = 0, bank_set_lost = 0;
+  reg [31:0] bank_preset = 0;
+  wire [30:0] preset_time = bank_preset[30:0];
+  always @(posedge bank_set_time) begin
+    #1 force bank.time_ = preset_time;
+    #7 release bank.time_;
+  end
+  always @(posedge bank_set_lost) begin
+    #1 force bank.tally.total = bank_preset;
+    #7 release bank.tally.total;
+  end
+
+  // Rings have no period and need no priming, so those inputs get noise.
+  reg [31:0] noise = 1;
+  always @(posedge clk) noise <= noise * 1664525 + 1013904223;
   bank bank (
       .clk(clk), .rst(rst), .running(bank_running), .held_back(bank_held_back),
-      .drained(bank_drained), .clear(bank_clear), .shift(4'd0), .prime(1'b0),
+      .drained(bank_drained), .clear(bank_clear), .shift(bank_shift), .prime(noise[31]),
       .busy(bank_busy), .stalled(bank_stalled), .lost(bank_lost),
       .o__valid(bank_valid), .o__ready(bank_ready), .o__payload({bank_ring, bank_time}),
       .phase__index(bank_phase_index), .phase__write(bank_phase_write),
-      .phase__w_data(bank_phase_w_data), .phase__read(1'b0), .phase__r_data(),
-      .period__index(3'd0), .period__write(1'b0), .period__w_data(32'd0), .period__read(1'b0),
-      .period__r_data()
+      .phase__w_data(bank_phase_w_data), .phase__read(noise[30]), .phase__r_data(phase_r_data),
+      .period__index(noise[29:27]), .period__write(noise[26]), .period__w_data(noise),
+      .period__read(noise[25]), .period__r_data(period_r_data)
   );
 
   reg [1:0] ecp5_enable = 0, ice40_enable = 0;

@@ -5,7 +5,7 @@ from typing import Any
 
 from cocotb.triggers import Timer
 
-from ...model.errors import CheckError
+from quasichip.support.errors import CheckError
 
 
 async def drive(line: Any, levels: list[int], bit_ps: int) -> None:

@@ -4,18 +4,22 @@ import json
 import re
 
 import pytest
-from support.tools import need
+from amaranth.back import rtlil
 
+from helpers.tools import need
 from quasichip.cli import main
+from quasichip.flows import cells, timing
+from quasichip.flows.yowasp import require_tool
 from quasichip.host.driver import Driver
-from quasichip.model.errors import ToolError
+from quasichip.rtl.chip import Chip
 from quasichip.rtl.config import Config
 from quasichip.sim.backends.cocotb_link import CocotbLink
-from quasichip.sim.design import chip_source, harnessed_chip
-from quasichip.sim.flows import cells, timing
-from quasichip.sim.flows.yowasp import require_tool
+from quasichip.sim.design import harnessed_chip
+from quasichip.support.errors import ToolError
 from quasichip.tb.networks import random_network
 from quasichip.tb.scoreboard import Scoreboard
+
+pytestmark = pytest.mark.slow
 
 CONFIG = Config.for_units(4)
 
@@ -67,9 +71,9 @@ def test_the_area_is_that_of_the_netlists_cells(out, figures, library):
     assert (out / "asic.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_ram_bits_are_those_of_the_verilog(figures):
-    shapes = re.findall(r"(?m)^  reg \[(\d+):0\] \S+ +\[(\d+):0\];", chip_source(CONFIG))
-    bits = [(int(w) + 1) * (int(d) + 1) for w, d in shapes if int(d) + 1 >= cells.SMALLEST_RAM]
+def test_the_ram_bits_are_those_of_the_design(figures):
+    shapes = re.findall(r"memory width (\d+) size (\d+)", rtlil.convert(Chip(CONFIG)))
+    bits = [int(width) * int(depth) for width, depth in shapes if int(depth) >= cells.SMALLEST_RAM]
     assert figures["total"]["ram_bits"] == sum(bits) > 0
 
 
@@ -102,14 +106,21 @@ def test_the_netlist_runs_a_network(out, library, require):
     with Driver(CocotbLink("icarus", harnessed_chip(CONFIG, verilog))) as chip:
         scoreboard = Scoreboard(chip, network)
         scoreboard.run(ticks=30)
-    assert scoreboard.counts.sum() > 10
+    assert scoreboard.model.counts().sum() > 10
 
 
 def test_the_units_keep_all_their_state_and_no_more(figures):
     units = figures["units"]
     found = {name: size["flip_flops"] for name, size in units.items()}
-    assert found == {"two_state": 1, "depth_3": 3, "table_alone": 5, "lfsr": 5 + 16}
-    assert sorted(units, key=lambda name: units[name]["area"]) == sorted(found, key=found.get)
+    assert found == {
+        "two_state": 1,
+        "depth_3": 3,
+        "table_alone": 5,
+        "threshold": 5 + 1,
+        "lfsr": 5 + 16,
+    }
+    by_area = sorted(units, key=lambda name: units[name]["area"])
+    assert by_area == ["two_state", "depth_3", "threshold", "table_alone", "lfsr"]
 
 
 def test_a_netlist_that_cannot_be_timed_is_an_error(tmp_path):

@@ -1,20 +1,21 @@
 """All of `quasichip bitstream` but the tools themselves, which `make bitstream` runs."""
 
 import json
+import re
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
 from quasichip.cli import main
+from quasichip.experiments.wta.network import wta_network
+from quasichip.flows import fpga, yowasp
 from quasichip.host.image import build_image
 from quasichip.model.die import Die
-from quasichip.model.errors import ToolError
-from quasichip.model.wta import wta_network
 from quasichip.rtl.boards import BOARDS
 from quasichip.rtl.boards.families import FAMILIES
 from quasichip.rtl.ring_cells import RING_ATTRIBUTE
-from quasichip.sim.flows import fpga, yowasp
+from quasichip.support.errors import ToolError
 
 pytest.importorskip("amaranth_boards", reason="pip install 'quasichip[fpga]'")
 
@@ -26,6 +27,7 @@ def ring(number, *, length=3, closed=True, read=True):
     nets = [100 * number + k for k in range(length)]
     cells = {
         f"lut{net}": {
+            "type": "LUT4",
             "attributes": {RING_ATTRIBUTE: f"{number:032b}"},
             "port_directions": {"A": "input", "B": "input", "Z": "output"},
             "connections": {"A": [nets[k - 1] if k or closed else "0"], "B": ["0"], "Z": [net]},
@@ -33,18 +35,22 @@ def ring(number, *, length=3, closed=True, read=True):
         for k, net in enumerate(nets)
     }
     reader = {"port_directions": {"CLK": "input"}, "connections": {"CLK": nets[-1:] * read}}
-    return cells | {f"divider{number}": {"attributes": {}, **reader}}
+    return cells | {f"divider{number}": {"type": "TRELLIS_FF", "attributes": {}, **reader}}
 
 
 class Tools:
     """Stands in for Yosys, nextpnr and the packer, with results that a test can choose."""
 
     def __init__(self):
-        self.fmax, self.rings, self.log, self.failing, self.files = 61.25, 0, "routed", None, {}
+        self.fmax, self.rings, self.log, self.failing, self.files = 81.25, 0, "routed", None, {}
+        self.rams = []
 
     def __call__(self, tool, arguments, *, cwd):
         self.files = {path.name: path.read_text() for path in cwd.iterdir()}
         cells = {name: cell for k in range(self.rings) for name, cell in ring(k).items()}
+        cells |= {
+            name: {"type": "DP16KD", "attributes": {}, "connections": {}} for name in self.rams
+        }
         report = {
             "fmax": {"ripple": {"achieved": 400}, "clock": {"achieved": self.fmax}},
             "utilization": {k: {"used": 52, "available": 208} for k in FAMILIES["ecp5"].resources},
@@ -79,7 +85,7 @@ def build(out, *flags):
 def test_a_build_leaves_its_bitstream_report_and_logs(tools, out, capsys):
     assert build(out) == 0
     printed = capsys.readouterr().out
-    assert "Fmax 61.2 MHz" in printed
+    assert "Fmax 81.2 MHz" in printed
     assert "52 of 208 block RAMs (25%)" in printed
     assert f"openFPGALoader -b ulx3s '{out}/{ULX3S}.bit'" in printed
     suffixes = ("bit", "json", "routing.log", "synthesis.log")
@@ -95,6 +101,9 @@ def test_the_ulx3s_has_its_pins_and_pulls(tools, out):
         assert f'LOCATE COMP "{port}__io" SITE "{site}"' in constraints
     for port in ("aer_in_req_0__io", "aer_out_ack_0__io", "aer_in_address_0__io[12]"):
         assert f'IOBUF PORT "{port}" IO_TYPE=LVCMOS33 PULLMODE=UP' in constraints
+    for bit, site in enumerate(("L2", "F1")):
+        assert f'LOCATE COMP "pulled_up_0__io[{bit}]" SITE "{site}"' in constraints
+        assert f'IOBUF PORT "pulled_up_0__io[{bit}]" IO_TYPE=LVCMOS33 PULLMODE=UP' in constraints
 
 
 @pytest.mark.parametrize(
@@ -110,15 +119,15 @@ def test_missed_timing_fails_and_leaves_no_bitstream(tools, out, capsys, result,
     assert build(out, "--mhz", "20") == 1
     assert message in capsys.readouterr().err
     assert not list(out.glob("*.bit"))
-    assert (out / f"{ULX3S}.bit.old").read_text() == "61.25"
+    assert (out / f"{ULX3S}.bit.old").read_text() == "81.25"
     assert not json.loads((out / f"{ULX3S}.json").read_text())["passed"]
 
 
 def test_a_tool_that_fails_leaves_its_log_and_the_last_good_build(tools, out):
     assert build(out) == 0
-    tools.failing, tools.fmax, tools.log = "nextpnr-ecp5", 70, "no room"
+    tools.failing, tools.fmax, tools.log = "nextpnr-ecp5", 90, "no room"
     assert build(out) == 3
-    assert (out / f"{ULX3S}.bit").read_text() == "61.25"
+    assert (out / f"{ULX3S}.bit").read_text() == "81.25"
     assert "no room" in (out / f"{ULX3S}.routing.log").read_text()
 
 
@@ -141,6 +150,7 @@ def test_only_a_closed_loop_that_is_read_counts_as_a_ring():
     ("flags", "message"),
     [
         (["--mhz", "52"], "cannot make a clock of 52 MHz: the nearest are 50 and 55"),
+        (["--mhz", "170"], "the nearest are 160 and 175"),
         (["--board", "icebreaker", "--mhz", "13"], "the nearest are 12 and 18"),
         (["--board", "icebreaker", "--rings"], "has no ring build: choose ulx3s-85f"),
         (["--seed", "1e12"], "seed must be from 0"),
@@ -161,14 +171,31 @@ def test_a_missing_extra_says_how_to_install_it(tools, out, capsys, monkeypatch)
 
 def test_every_pll_setting_makes_its_clock_within_the_limits():
     for mhz, (reference, feedback, output) in FAMILIES["ecp5"].clocks(25).items():
-        assert Fraction(25 * feedback, reference) == mhz
+        assert Fraction(25 * feedback, reference * output) == mhz
+        assert 25 / reference >= 10
         assert 400 <= mhz * output <= 800
     for mhz, (reference, feedback, output) in FAMILIES["ice40"].clocks(12).items():
         assert Fraction(12 * feedback, reference * output) == mhz
         assert 533 <= mhz * output <= 1066
-    # What the ecppll and icepll tools choose.
-    assert FAMILIES["ecp5"].clocks(25)[60] == (5, 12, 10)
+    # What the icepll tool chooses.
     assert FAMILIES["ice40"].clocks(12)[24] == (1, 64, 32)
+
+
+def test_the_ulx3s_makes_every_multiple_of_5_mhz_that_a_build_could_meet():
+    assert set(range(20, 161, 5)) <= set(FAMILIES["ecp5"].clocks(25))
+
+
+@pytest.mark.parametrize(("flags", "mhz"), [([], 75), (["--mhz", "45"], 45)])
+def test_the_pll_that_is_built_gives_the_clock_with_its_phase_detector_in_range(
+    tools, out, flags, mhz
+):
+    assert build(out, *flags) == 0
+    netlist = tools.files["board.il"]
+    divider = {name: int(n) for name, n in re.findall(r"parameter .*?(\w+)_DIV (\d+)", netlist)}
+    phase_detector = Fraction(25, divider["CLKI"])
+    vco = phase_detector * divider["CLKFB"] * divider["CLKOP"]
+    assert phase_detector >= 10
+    assert vco / divider["CLKOS"] == mhz
 
 
 @pytest.mark.parametrize("board", BOARDS.values(), ids=BOARDS)
@@ -178,3 +205,19 @@ def test_any_winner_take_all_fits_every_build(board):
     network = wta_network(weights, np.zeros(100, int), Die.uniform(0))
     for config in (board.config, board.rings or board.config):
         assert build_image(network, config)
+
+
+def test_the_floorplan_fixes_the_full_chips_rams_and_not_the_ring_builds(tools, out):
+    names = [f"top.chip.core.array.lane{k}.tables.0.0" for k in range(32)]
+    tools.rams = [*names, "top.chip.core.router.owner.0.0", "another"]
+    assert build(out) == 0
+    cells = json.loads(tools.files["board.json"])["modules"]["board"]["cells"]
+    sites = [cells[name]["attributes"].get("BEL") for name in tools.rams]
+    assert sites[-2:] == ["X49/Y46/EBR0", None]
+    assert len(set(sites)) == len(sites)
+    columns = [int(re.match(r"X(\d+)", site)[1]) for site in sites[:32]]
+    assert columns == sorted(columns)
+
+    tools.rings = 128
+    assert build(out, "--rings") == 0
+    assert "BEL" not in tools.files["board.json"]

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.lines import SimulatedLink
 
+from helpers.lines import SimulatedLink
+from quasichip.flows.fpga import TOP, Flow
+from quasichip.flows.yowasp import require_tool
 from quasichip.host.driver import Driver
 from quasichip.rtl.boards import BOARDS
 from quasichip.sim.backends.virtual_board import VirtualBoard
 from quasichip.sim.design import Design
-from quasichip.sim.flows.fpga import TOP, Flow
-from quasichip.sim.flows.yowasp import require_tool
-from quasichip.tb.networks import random_network
+from quasichip.tb.networks import random_threshold_network
 from quasichip.tb.scoreboard import Scoreboard
 
 ICEBREAKER = BOARDS["icebreaker"]
@@ -32,6 +32,7 @@ def check_it_fits_and_its_inputs_are_pulled_up(module):
             assert int(pads[bit]["parameters"]["PULLUP"], 2) == 1
 
 
+@pytest.mark.slow
 def test_the_synthesised_icebreaker_fits_and_equals_the_model(tmp_path):
     pytest.importorskip("amaranth_boards", reason="pip install 'quasichip[fpga]'")
     # Without their names and buses, nets take Verilator much less time.
@@ -46,7 +47,7 @@ def test_the_synthesised_icebreaker_fits_and_equals_the_model(tmp_path):
     files = (
         require_tool("yosys") / "share" / "ice40" / "cells_sim.v",
         tmp_path / "gates.v",
-        Path(__file__).parents[1] / "support" / "netlist_top.v",
+        Path(__file__).parents[1] / "helpers" / "netlist_top.v",
     )
     # Verilator cannot ask whether an input floats, and this one never does.
     floating = " || CLOCK_ENABLE === 1'bz"
@@ -56,7 +57,7 @@ def test_the_synthesised_icebreaker_fits_and_equals_the_model(tmp_path):
     chip = Driver(link)
     assert chip.config == ICEBREAKER.config
 
-    scoreboard = Scoreboard(chip, random_network(1, tables=2))
+    scoreboard = Scoreboard(chip, random_threshold_network(1, tables=2))
     scoreboard.run(ticks=40)
     scoreboard.rewrite(np.random.default_rng(0))
     scoreboard.run(ticks=2000, capture=False)

@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-from support.tools import need
 
+from helpers.tools import need
 from quasichip.cli import main
+from quasichip.flows import spice
 from quasichip.model.die import Die
-from quasichip.model.errors import ToolError
+from quasichip.model.frequencies import read_frequencies
 from quasichip.model.presets import MISMATCH_PRESETS
-from quasichip.model.readers import read_frequencies
-from quasichip.sim.flows import spice
-from quasichip.sim.sweep import Workers
+from quasichip.support.errors import ToolError
+from quasichip.support.sweep import Workers
 
 RINGS = 111
 """As many as the winner-take-all needs."""

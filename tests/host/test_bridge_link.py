@@ -6,33 +6,26 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.lines import FAULTS, Faults, SimulatedLink
 
+from helpers.lines import FAULTS, Faults, SimulatedLink, small_board
 from quasichip.host import frames
 from quasichip.host.driver import Driver
 from quasichip.host.link import REFUSED, reads, writes
-from quasichip.model.errors import CheckError, ToolError
 from quasichip.rtl import registers as reg
-from quasichip.rtl.boards import BOARDS
+from quasichip.rtl.config import SMALL
 from quasichip.rtl.protocol import TRAILER
 from quasichip.sim.backends.virtual_board import VirtualBoard
+from quasichip.support.errors import CheckError, ToolError
 from quasichip.tb.networks import random_network
 from quasichip.tb.scoreboard import Scoreboard
 
-ICEBREAKER = BOARDS["icebreaker"]
 SCRATCH = reg.UNTIL_LOW.address
 
 
-@pytest.fixture(scope="module")
-def powered():
-    return VirtualBoard.of(ICEBREAKER)
-
-
 @pytest.fixture
-def board(powered, monkeypatch):
+def board(monkeypatch):
     monkeypatch.setattr("secrets.randbits", random.Random(0).getrandbits)
-    powered.reset()
-    return powered
+    return small_board()
 
 
 def exercise(link, seed=0):
@@ -46,12 +39,12 @@ def exercise(link, seed=0):
 
 def test_a_clean_line_needs_no_retry(board):
     link = SimulatedLink(board)
-    assert Driver(link).config == ICEBREAKER.config
+    assert Driver(link).config == SMALL
     exercise(link)
     assert link.retries == 0
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2, 3))])
 def test_every_fault_in_both_directions_costs_only_retries(board, seed):
     outward, inward = Faults([seed, 0], 0.15), Faults([seed, 1], 0.15)
     link = SimulatedLink(board, outward, inward)
@@ -77,9 +70,9 @@ def test_control_a_host_that_retries_under_a_new_number_is_caught(board):
 
 def test_long_transfers_go_on_after_each_refusal(board):
     link = SimulatedLink(board)
-    size = reg.COUNT.size(ICEBREAKER.config)
-    addresses = reg.COUNT.address + np.arange(size - 600, size + 2)
-    words = np.random.default_rng(0).integers(2**32, size=len(addresses))
+    size = reg.THRESHOLD.size(SMALL)
+    addresses = reg.THRESHOLD.address + np.arange(size - 600, size + 2)
+    words = np.random.default_rng(0).integers(2**16, size=len(addresses))
     answers = link.transfer(np.concatenate([writes(addresses, words), reads(addresses)]))
     assert answers.tolist() == [*[0] * 600, REFUSED, REFUSED, *words[:600], REFUSED, REFUSED]
     assert not len(link.transfer(reads([])))
@@ -150,7 +143,7 @@ def test_a_line_that_only_echoes_is_no_board():
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [(TRAILER.pack(version=1), "speaks version 2"), (TRAILER.pack(made=1), "does not fit")],
+    [(TRAILER.pack(version=1), "speaks version 3"), (TRAILER.pack(made=1), "does not fit")],
 )
 def test_an_intact_answer_that_makes_no_sense_is_an_error(board, change, message):
     def tamper(data):
@@ -163,6 +156,7 @@ def test_an_intact_answer_that_makes_no_sense_is_an_error(board, change, message
 
 
 def test_the_manuals_example(board):
-    manual = (Path(__file__).parents[2] / "docs" / "fpga.md").read_text()
-    request, answer = map(bytes.fromhex, re.findall(r"(?m)^(?:host|board): +(7e .* 7e)$", manual))
-    assert board.exchange(request) == answer
+    manual = (Path(__file__).parents[2] / "docs" / "serial.md").read_text()
+    lines = [*map(bytes.fromhex, re.findall(r"(?m)^(?:host|board): +(7e .* 7e)$", manual))]
+    assert len(lines) == 4
+    assert [board.exchange(request) for request in lines[::2]] == lines[1::2]

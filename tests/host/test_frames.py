@@ -5,8 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from quasichip.host import frames
-from quasichip.host.link import reads, writes
-from quasichip.rtl.protocol import ANSWER_WORDS, BURST, REQUEST_WORDS
+from quasichip.host.link import WAIT_IDLE, reads, value_reads, writes
+from quasichip.rtl.protocol import ANSWER_WORDS, BURST, COMMANDS, REQUEST_WORDS, WAIT
+from quasichip.rtl.registers import VALUE
 
 quick = settings(derandomize=True, deadline=None, max_examples=60, database=None)
 awkward = st.lists(st.sampled_from([0x7E, 0x7D, 0x5E, 0x5D, 0x0A, 0]), min_size=4, max_size=4)
@@ -48,13 +49,15 @@ def expand(body):
     return accesses
 
 
-runs = st.tuples(st.booleans(), st.sampled_from([0, 1, 2, 300, 2**24 - 1]), st.integers(1, 300))
+runs = st.tuples(st.booleans(), st.sampled_from([0, 1, 2, 300, COMMANDS - 1]), st.integers(1, 300))
 
 
 @quick
 @given(st.lists(runs, min_size=1, max_size=8), st.integers(1, 2))
 def test_a_request_fits_and_spells_its_accesses(runs, stride):
-    parts = [(write, (first + stride * np.arange(count)) % 2**24) for write, first, count in runs]
+    parts = [
+        (write, (first + stride * np.arange(count)) % COMMANDS) for write, first, count in runs
+    ]
     accesses = np.concatenate([writes(a, 2**32 - 1 - a) if w else reads(a) for w, a in parts])
     body, count = frames.bursts(accesses)
     assert count > 0
@@ -71,3 +74,39 @@ def test_consecutive_addresses_cost_one_word_in_128():
         (REQUEST_WORDS, REQUEST_WORDS - 2),
         (2, ANSWER_WORDS),
     ]
+
+
+def serve(body, memory):
+    """The words that a bridge of version 2 reads for a request with no writes."""
+    words = []
+    for burst in body.tolist():
+        address, count = BURST.get(burst, "address"), BURST.get(burst, "further") + 1
+        if address < COMMANDS:
+            words += memory[address - VALUE.address :][:count].tolist()
+        elif burst != WAIT:
+            number = int("".join(map(str, memory[address - COMMANDS :][:count] & 1)), 2)
+            words += [number >> shift & 2**32 - 1 for shift in reversed(range(0, count, 32))]
+    return np.array(words, np.uint32)
+
+
+looks = st.tuples(st.integers(0, 3), st.sampled_from([1, 31, 33, 129, 5000]), st.booleans())
+
+
+@quick
+@given(st.lists(looks | st.none(), min_size=1, max_size=8))
+def test_packed_values_plain_reads_and_waits_each_get_their_own_answer(parts):
+    memory = np.random.default_rng(0).integers(2**32, size=6000)
+    accesses, expected = [], []
+    for part in parts:
+        if part is None:
+            accesses, expected = [*accesses, WAIT_IDLE], [*expected, 0]
+        else:
+            units, binary = part[0] + np.arange(part[1]), part[2]
+            accesses += value_reads(units, binary).tolist()
+            expected += (memory[units] & (1 if binary else -1)).tolist()
+    accesses = np.array(accesses, np.uint64)
+    body, count = frames.bursts(accesses)
+    words = serve(body, memory)
+    assert len(words) <= ANSWER_WORDS
+    assert frames.answers(accesses[:count], words, count).tolist() == expected[:count]
+    assert frames.answers(accesses[:count], np.append(words, 0), count) is None

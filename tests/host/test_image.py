@@ -7,11 +7,11 @@ import pytest
 
 from quasichip.host.image import build_image
 from quasichip.host.routes import pack_routes
-from quasichip.model.errors import InputError
 from quasichip.model.fsm import FSM, counter
 from quasichip.model.network import Network, Oscillator, Route, Unit
 from quasichip.rtl import registers as reg
 from quasichip.rtl.config import FULL, SMALL, Config
+from quasichip.support.errors import InputError
 from quasichip.tb.networks import random_network
 
 TICKS = [Oscillator(5)]

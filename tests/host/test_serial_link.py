@@ -2,29 +2,29 @@
 
 import os
 import termios
+import warnings
 
 import pytest
-from support.lines import Faults
+import serial
 
+from helpers.lines import Faults, small_board
 from quasichip.host.serial_link import SerialLink
-from quasichip.model.errors import InputError, ToolError
 from quasichip.model.network import Network, Oscillator, Unit
 from quasichip.rtl import registers as reg
-from quasichip.rtl.boards import BOARDS
 from quasichip.sim.backends import open_backend
-from quasichip.sim.backends.virtual_board import VirtualBoard, pseudo_terminal
+from quasichip.sim.backends.virtual_board import pseudo_terminal
+from quasichip.support.errors import InputError, QuasichipWarning, ToolError
 from quasichip.tb.networks import random_network
 from quasichip.tb.scoreboard import Scoreboard
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def board():
-    return VirtualBoard.of(BOARDS["icebreaker"])
+    return small_board()
 
 
 @pytest.fixture
 def port(board):
-    board.reset()
     with pseudo_terminal(board.exchange, lambda: board.busy) as name:
         yield name
 
@@ -48,6 +48,25 @@ def test_two_hosts_cannot_share_a_port(port):
         first.link.read(reg.IDENTITY.address)
     with open_backend(f"serial:{port}") as second:
         assert second.config == first.config
+
+
+def test_the_next_job_goes_on_with_the_session(port):
+    with open_backend(f"serial:{port}") as first:
+        first.load(random_network(0))
+    with open_backend(f"serial:{port}") as second:
+        assert second.link.session.held == first.link.session.held != {}
+
+
+@pytest.mark.parametrize("failure", [NotImplementedError, AttributeError, ValueError])
+def test_a_latency_that_cannot_be_lowered_gives_a_warning(port, monkeypatch, failure):
+    def fail(*_):
+        raise failure
+
+    with warnings.catch_warnings(action="error"):
+        SerialLink(port).close()
+    monkeypatch.setattr(serial.Serial, "set_low_latency_mode", fail)
+    with pytest.warns(QuasichipWarning, match=f"cannot lower the latency timer of {port}"):
+        SerialLink(port).close()
 
 
 def test_the_port_is_set_as_the_bridge_needs(port):

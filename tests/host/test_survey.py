@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from quasichip.host.survey import Survey, fit_periods, keeping_step
-from quasichip.model.readers import read_frequencies
+from quasichip.model.frequencies import read_frequencies
 
 
 def ticking(periods, count=1024, jitter=0.0, shared=()):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from quasichip.model.engine import Engine
-from quasichip.model.errors import InputError
 from quasichip.model.fsm import GATED, counter
 from quasichip.model.network import MAX_PERIOD, Network, Oscillator, Unit
+from quasichip.support.errors import InputError
 
 
 @pytest.fixture

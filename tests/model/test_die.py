@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from quasichip.model.die import Die, generator, stage_delays
-from quasichip.model.errors import InputError
 from quasichip.model.network import Oscillator
+from quasichip.support.errors import InputError
 
 
 def fits(values, *distribution):
@@ -78,7 +78,7 @@ def test_after_continues_the_same_ticks():
         (lambda: Die.uniform(oscillators=0), "oscillators"),
         (lambda: Die.uniform(oscillators=10**12), "oscillators"),
         (lambda: Die.uniform(low_hz=50, high_hz=40), "not a band"),
-        (lambda: Die.uniform(high_hz=np.nan), "not a band"),
+        (lambda: Die.uniform(high_hz=np.nan), "high_hz must be"),
         (lambda: Die.ring(mismatch=-0.1), "mismatch"),
         (lambda: Die.ring(mismatch=np.nan), "mismatch"),
         (lambda: Die.ring(mismatch=0.1, stages=4), "odd number"),

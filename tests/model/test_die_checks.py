@@ -3,9 +3,9 @@ import warnings
 import pytest
 
 from quasichip.model.die import Die
-from quasichip.model.die_checks import warn_of_related_periods
-from quasichip.model.errors import QuasichipWarning
+from quasichip.model.die_checks import warn_of_few_steps, warn_of_related_periods
 from quasichip.model.network import Network, Unit
+from quasichip.support.errors import QuasichipWarning
 
 
 def network(die):
@@ -25,3 +25,12 @@ def test_chance_coincidences_on_a_whole_die_draw_no_warning(seed):
     with warnings.catch_warnings(record=True, action="always") as caught:
         warn_of_related_periods(network(Die.uniform(seed)))
     assert not caught
+
+
+@pytest.mark.parametrize(("oscillators", "warns"), [(31, True), (32, False)])
+def test_threshold_units_with_few_steps_bring_a_warning(oscillators, warns, recwarn):
+    die = Die.uniform()
+    streams = [die.with_step(k) for k in range(oscillators)]
+    warn_of_few_steps(Network([Unit("only", oscillators=streams, bias=0)]))
+    warn_of_few_steps(Network([Unit("only", oscillators=streams[:1])]))
+    assert len(recwarn) == warns

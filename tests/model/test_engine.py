@@ -13,12 +13,19 @@ import pytest
 from quasichip.model.backend import Backend
 from quasichip.model.engine import Engine
 from quasichip.model.engine.ticks import BLOCK, PoissonTicks
-from quasichip.model.errors import InputError
 from quasichip.model.fsm import FSM, GATED, MAX_DEPTH, MAX_PORTS, MAX_STATES, counter
 from quasichip.model.netfile import load_network
 from quasichip.model.network import MAX_PERIOD, Network, Oscillator, Route, Unit
 from quasichip.model.reference import Reference
-from quasichip.tb.networks import crowded_network, random_fsm, random_network, random_oscillator
+from quasichip.support.errors import InputError
+from quasichip.tb.networks import (
+    TIMINGS,
+    crowded_network,
+    random_fsm,
+    random_network,
+    random_oscillator,
+    random_threshold_network,
+)
 
 VECTORS = sorted((Path(__file__).parents[1] / "vectors").glob("*.toml"))
 
@@ -55,18 +62,22 @@ class Pair:
         assert engine.counts().tolist() == self.counts.tolist()
         assert (engine.time, engine.ticks) == (self.time, self.ticks)
         assert engine.signature == reference.signature
+        assert engine.fields().tolist() == [reference.field(unit) for unit in reference.bias]
 
     def rewrite(self, rng, depths):
         """Change some states, depths and periods in both."""
         engine, reference = self.engine, self.reference
         for unit in rng.integers(len(reference.fsm), size=4).tolist():
-            if reference.fsm[unit].depth:
+            if reference.fsm[unit].depth and unit not in reference.bias:
                 depth = int(rng.choice(depths))
                 reference.set_depth(unit, depth)
                 engine.set_depths([unit], depth)
             if rng.random() < 0.5:
-                reference.state[unit] = int(rng.integers(reference.fsm[unit].states))
+                reference.set_state(unit, int(rng.integers(reference.fsm[unit].states)))
                 engine.set_states([unit], reference.state[unit])
+        if reference.bias:
+            reference.temperature = int(rng.integers(engine.network.temperature + 1))
+            engine.set_temperature(reference.temperature)
         for number in rng.integers(len(reference.period), size=rng.integers(3)).tolist():
             period = int(np.clip(reference.period[number] * rng.uniform(0.3, 2), 1, MAX_PERIOD))
             reference.period[number] = period
@@ -114,6 +125,15 @@ SHAPES = {
         9, [*COUNTERS, *SMALL_TABLES, random_fsm(np.random.default_rng(0))], 150, repeats=3
     ),
     "2048 units": lambda: crowded_network(0),
+    "sparse weights": lambda: random_threshold_network(
+        3, units=200, oscillators=300, weights=600, share=1
+    ),
+    "dense weights": lambda: random_threshold_network(
+        7, units=40, oscillators=70, weights=900, share=1
+    ),
+    "weights and routes": lambda: random_threshold_network(
+        11, units=90, oscillators=120, weights=200, routes=300
+    ),
 }
 
 
@@ -294,3 +314,60 @@ def test_ctrl_c_stops_an_endless_run():
         signal.signal(signal.SIGUSR1, previous)
     with pytest.raises(InputError, match="no network is loaded"):
         engine.run(ticks=1)
+
+
+def threshold_network(seed):
+    """Odd seeds give only threshold units; even ones mix them with FSM units."""
+    return random_threshold_network(
+        seed, share=1 if seed % 2 else 0.5, timing=TIMINGS[seed // 2 % 4]
+    )
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_threshold_units_follow_the_reference_through_changes(seed):
+    pair, rng = Pair(threshold_network(seed)), np.random.default_rng(seed)
+    for _ in range(6):
+        pair.run(int(rng.integers(1, 150)))
+        pair.rewrite(rng, [1, 2, 5])
+    assert pair.counts[pair.engine.network.is_threshold].any()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_threshold_units_follow_a_replayed_order(seed):
+    network = threshold_network(seed)
+    pair, rng = Pair(network), np.random.default_rng(seed)
+    numbers = rng.integers(len(network.oscillators), size=400)
+    owner = network.oscillators[numbers]
+    may_be_remote = ~network.is_threshold[owner["unit"]] & (owner["stream"] >= 0)
+    ports = np.where(may_be_remote & (rng.random(400) < 0.3), rng.integers(2, size=400), -1)
+    expected, blocks = [], []
+    for time, (number, port) in enumerate(zip(numbers.tolist(), ports.tolist(), strict=True)):
+        if port < 0:
+            expected.append(pair.reference.tick(time, number))
+            pair.time, pair.ticks = time, pair.ticks + 1
+        else:
+            expected.append(pair.reference.emit(time, number, port))
+    pair.engine.replay(np.arange(400), numbers, ports, blocks.append)
+    pair.compare(np.concatenate(blocks), expected)
+
+
+def test_no_event_comes_from_outside_for_a_threshold_unit():
+    with pytest.raises(InputError, match="oscillator 0 is a threshold unit's"):
+        loaded(threshold_network(1)).replay([0], [0], [1])
+
+
+@pytest.mark.parametrize("by_time", [False, True])
+@pytest.mark.parametrize("seed", [6, 7])
+def test_a_schedule_equals_setting_each_temperature_in_turn(seed, by_time):
+    network, rng = threshold_network(seed), np.random.default_rng(seed)
+    stops = np.sort(np.r_[0, 0, BLOCK, BLOCK, rng.integers(3 * BLOCK, size=40)])
+    stops *= 100 if by_time else 1
+    temperatures = rng.integers(network.temperature + 1, size=len(stops))
+    at_once, in_turn = loaded(network), loaded(network)
+    rows = at_once.sample(**{"times" if by_time else "ticks": stops}, temperatures=temperatures)
+    for row, stop, temperature in zip(rows, stops, temperatures, strict=True):
+        in_turn.set_temperature(temperature)
+        in_turn.run(**{"until": stop} if by_time else {"ticks": stop - in_turn.ticks})
+        assert row.tolist() == in_turn.values().tolist()
+    assert at_once.events(ticks=300).tolist() == in_turn.events(ticks=300).tolist()
+    assert at_once.signature == in_turn.signature

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from quasichip.model.errors import InputError
 from quasichip.model.fsm import FSM, GATED, MAX_DEPTH, SILENT, START, STOP, TWO_STATE, counter
+from quasichip.support.errors import InputError
 
 
 @pytest.mark.parametrize("depth", [*range(1, 33), MAX_DEPTH])

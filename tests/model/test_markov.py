@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from quasichip.model.errors import InputError
 from quasichip.model.fsm import FSM, GATED, counter
 from quasichip.model.markov import activation, stationary
+from quasichip.support.errors import InputError
 
 
 @pytest.mark.parametrize("depth", [1, 2, 3, 8, 32])

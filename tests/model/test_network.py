@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from quasichip.model.errors import InputError
 from quasichip.model.fsm import FSM, GATED, counter
 from quasichip.model.network import HOLD, MAX_PERIOD, Network, Oscillator, Route, Unit
+from quasichip.support.errors import InputError
 
 UNITS = (
     Unit("a", counter(3), [Oscillator(5), Oscillator(6, 1)], hold=Oscillator(7, 2)),
@@ -71,7 +71,7 @@ def test_a_bad_route_is_named(route, message):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ([[0, 0, 0, 0]], "five columns"),
+        ([[0, 0, 0, 0]], "in 5 columns"),
         ([[0.0] * 5], "must hold integers"),
         ([[-1, 0, 0, 0, 0]], "route 1: there is no unit at position -1"),
         ([[0, 0, 2**32, 0, 0]], "no unit at position 4294967296"),

@@ -41,8 +41,12 @@ DIES = {
     "a fast one starts late": ([1, 10**5, 10**5 + 1], [MAX_PERIOD - 1, 0, 5]),
     "staggered starts": ([1000] * 200, np.arange(200) * 70_000),
     "every scale": (2 ** np.arange(31), 2 ** np.arange(31)[::-1] - 1),
-    "longest short key": ([2**25 - 1] * 128, [2**25 - 2] * 127 + [0]),
-    "shortest long key": ([2**25] * 128, [0] + [2**25 - 1] * 127),
+    "longest times": (MAX_PERIOD - np.arange(300), MAX_PERIOD - 1 - 10**6 * np.arange(300)),
+    "a bucket just full": ([10**6] * 400, np.r_[[0] * 16, 2500 * np.arange(16, 400)]),
+    "a bucket overflows now and then": (
+        np.r_[[5 * 10**6] * 17, 10**6 + np.arange(400)],
+        np.r_[np.arange(17)[::-1], RNG.integers(10**6, size=400)],
+    ),
     "more than a block": (RNG.integers(100, 200, BLOCK + 9), RNG.integers(200, size=BLOCK + 9)),
 }
 

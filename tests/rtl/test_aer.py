@@ -2,17 +2,20 @@
 
 from dataclasses import replace
 
+import pytest
+
 from quasichip.rtl.config import SMALL
 from quasichip.sim.design import bench_source, harnessed_chip
-from quasichip.sim.simulators import run_bench
 
 
-def test_one_chip_between_a_sensor_and_a_receiver(simulator, waves):
-    assert run_bench(simulator, harnessed_chip(SMALL), "quasichip.tb.aer.bench", waves=waves) == 21
+@pytest.mark.cocotb("quasichip.tb.aer.bench")
+def test_one_chip(simulator, cocotb_test):
+    cocotb_test(simulator, harnessed_chip(SMALL))
 
 
-def test_two_chips_on_unrelated_clocks(simulator, waves):
+@pytest.mark.cocotb("quasichip.tb.aer.pair_bench", slow="verilator")
+def test_two_chips(simulator, cocotb_test):
     one = harnessed_chip(SMALL)
     sources = {**one.sources, "aer_pair.v": bench_source("aer/pair.v")}
     pair = replace(one, top="aer_pair", sources=sources)
-    assert run_bench(simulator, pair, "quasichip.tb.aer.pair_bench", waves=waves) == 8
+    cocotb_test(simulator, pair)

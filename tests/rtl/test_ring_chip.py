@@ -5,21 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from quasichip.experiments.wta.network import random_task
+from quasichip.experiments.wta.rings import measure_ring_wta
 from quasichip.host.survey import measure_rings
 from quasichip.model.die import Die
-from quasichip.model.errors import CheckError, InputError, QuasichipWarning
 from quasichip.model.network import Network, Oscillator, Route, Unit
-from quasichip.model.wta import random_task
 from quasichip.rtl.config import RING
+from quasichip.sim.backends import Target
 from quasichip.sim.backends.rings import open_rings, ring_config
-from quasichip.sim.experiments.ring_wta import measure_ring_wta
-from quasichip.sim.replay import Replay
 from quasichip.sim.ring_die import RingDie
-from quasichip.sim.sweep import Workers
+from quasichip.support.errors import CheckError, InputError, QuasichipWarning
+from quasichip.support.sweep import Workers
 from quasichip.tb.networks import crowded_network, random_network
+from quasichip.tb.replay import Replay
 
 pytestmark = pytest.mark.filterwarnings(
-    "error::quasichip.model.errors.QuasichipWarning", "ignore:rings that have stopped"
+    "error::quasichip.support.errors.QuasichipWarning", "ignore:rings that have stopped"
 )
 
 RINGS = 16
@@ -160,19 +161,13 @@ def test_the_shares_of_a_small_winner_take_all_hold(simulator):
     # Matches that are far apart can be judged in few rounds.
     inputs = random_task(0, patterns=1)[1][:, :12]
     weights = inputs ^ (np.arange(12) < [[1], [6], [10]])
-    result = measure_ring_wta(
-        weights,
-        inputs,
-        replace(DIE, jitter=0.01),
-        150,
-        backend=simulator,
-        config=CONFIGS[simulator],
-        workers=Workers(count=1),
-    )
+    target = Target(simulator, CONFIGS[simulator], replace(DIE, jitter=0.01))
+    result = measure_ring_wta(weights, inputs, 150, target=target, workers=Workers(count=1))
     assert (result.verdict.outcome, result.lost) == ("pass", 0)
     assert replace(result, weights=1 - weights).verdict.outcome == "fail"
 
 
+@pytest.mark.slow
 def test_all_2048_rings_tick_at_their_own_rates():
     die = RingDie.of()
     with open_rings("verilator", die=die, config=replace(ring_config(2048), lanes=2)) as chip:

@@ -2,24 +2,19 @@
 
 import pytest
 
-from quasichip.rtl.bridge import Bridge
-from quasichip.rtl.export import to_verilog
-from quasichip.rtl.uart import UARTReceiver, UARTSender
-from quasichip.sim.design import Design, bench_source
-from quasichip.sim.simulators import run_bench
+from quasichip.sim.benches import serial_bench
 
-DIVISOR = 12
-"""The iCEBreaker's, which leaves the least margin."""
+LONG_ON_ICARUS = "icarus.*(longest|damaged|stops_at|full_answer|values_come)"
 
 
 @pytest.fixture(scope="module")
-def design():
-    blocks = {"uart_receiver": UARTReceiver, "uart_sender": UARTSender, "bridge": Bridge}
-    sources = {f"{name}.v": to_verilog(b(divisor=DIVISOR), name) for name, b in blocks.items()}
-    return Design("serial_bench", {"serial_bench.v": bench_source("serial/bench.v"), **sources})
+def bench():
+    return serial_bench()
 
 
-def test_the_uart_and_the_bridge(simulator, design, waves):
-    settings = {"divisor": DIVISOR}
-    ran = run_bench(simulator, design, "quasichip.tb.serial.bench", settings=settings, waves=waves)
-    assert ran == 11
+@pytest.mark.cocotb(
+    *(f"quasichip.tb.serial.{name}" for name in ("bench", "commands", "timing")),
+    slow=LONG_ON_ICARUS,
+)
+def test_serial(simulator, bench, cocotb_test):
+    cocotb_test(simulator, bench.design, **bench.options)

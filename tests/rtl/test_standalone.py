@@ -8,7 +8,7 @@ from amaranth.sim import Simulator
 from scipy.special import expit
 
 from quasichip.model.fsm import counter
-from quasichip.rtl.standalone import CounterUnit, LFSRUnit, TableUnit
+from quasichip.rtl.standalone import CounterUnit, LFSRUnit, TableUnit, ThresholdUnit
 
 STROBES = [(0b01, 0), (0b10, 0), (0, 1), (0, 0)]
 """Input 0, input 1, a tick and nothing, as values of `i` and `tick`."""
@@ -61,6 +61,23 @@ def test_the_table_unit_sums_from_tick_to_tick_and_fires_by_the_sigmoid():
                 ctx.set(unit.random, random)
                 ones += ctx.get(unit.o[1])
             assert abs(ones / 64 - expit(total / 4)) <= 1 / 128
+
+    simulate(unit, bench)
+
+
+def test_the_threshold_unit_keeps_its_field_and_flips_if_that_costs_less_than_the_threshold():
+    unit = ThresholdUnit()
+
+    async def bench(ctx):
+        for field, value, margin in product(range(-16, 16), (0, 1), (-9, 0, 1, 9)):
+            ctx.set(unit.field, field)
+            ctx.set(unit.value, value)
+            ctx.set(unit.threshold, (field if value else -field) + margin)
+            assert await cycle(ctx, unit, 0, 0) == 0
+            assert await cycle(ctx, unit, 0, 1) == (margin > 0) << (1 - value)
+            assert (ctx.get(unit.value), ctx.get(unit.field)) == (value ^ (margin > 0), field)
+            assert await cycle(ctx, unit, 0b10 if field < 0 else 0b01, 0) == 0
+            assert ctx.get(unit.field) == field + (1 if field < 0 else -1)
 
     simulate(unit, bench)
 

@@ -1,24 +1,26 @@
-"""The quick part of sign-off, and controls that show each of its flows able to fail."""
+"""Proofs, mutation and the soak in small, and controls that show each able to fail."""
 
 import json
 from dataclasses import replace
 
 import pytest
-from support.tools import need
 
+from helpers.tools import need
 from quasichip.cli import main
 from quasichip.model.engine import Engine
 from quasichip.rtl.config import SMALL
-from quasichip.sim.signoff import formal, soak
-from quasichip.sim.signoff.coverage import coverage
-from quasichip.sim.signoff.engines import require_engines
-from quasichip.sim.signoff.mutation import mutate
-from quasichip.sim.sweep import Workers
+from quasichip.signoff import formal, soak
+from quasichip.signoff.engines import require_engines
+from quasichip.signoff.mutation import mutate, mutate_blocks
+from quasichip.signoff.subjects import BLOCKS
+from quasichip.support.sweep import Workers
 from quasichip.tb.regression import cases_bus
 
 QUICK_PROOFS = ("queue", "arbiter", "aer_in", "aer_out", "saturation", "counts")
+QUICK_PROOFS += ("axi", "wishbone", "executor", "replay", "rounding")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK_PROOFS)
 def test_a_quick_proof_holds_is_not_empty_and_can_fail(name, tmp_path):
     need(require_engines)
@@ -27,6 +29,7 @@ def test_a_quick_proof_holds_is_not_empty_and_can_fail(name, tmp_path):
     assert report["proofs"] == {name: {"control": True, "reached": True, "proved": True}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("induction", [0, 2])
 def test_a_false_claim_is_not_proved(induction, tmp_path):
     need(require_engines)
@@ -45,25 +48,40 @@ def test_an_unknown_proof_is_bad_input(tmp_path, capsys):
 
 
 @pytest.mark.slow
-def test_coverage_reaches_its_bars_and_one_case_alone_does_not(tmp_path):
-    assert main(["signoff", "coverage", "--out", str(tmp_path)]) == 0
-    report = coverage(tmp_path, cases=(cases_bus.registers,))
-    assert not report.passed
-    assert "missed bin: tie" in report.lines
+def test_the_regression_catches_mutants_that_one_case_lets_through():
+    need(require_engines)
+    assert mutate(["chip"], count=4, seed=1).passed
+    assert not mutate(["chip"], count=4, seed=1, cases=(cases_bus.registers,)).passed
 
 
 @pytest.mark.slow
-def test_the_regression_catches_mutants_that_one_case_lets_through():
+def test_a_bench_catches_mutants_that_the_wrong_tests_let_through():
     need(require_engines)
-    assert mutate(count=4, seed=1).passed
-    assert not mutate(count=4, seed=1, cases=(cases_bus.registers,)).passed
+    assert mutate_blocks(BLOCKS["wishbone"], 25, 1).passed
+    report = mutate_blocks(replace(BLOCKS["wishbone"], tests="axi_refuses"), 25, 1)
+    assert not report.passed
+    assert report.data["first_caught_by"] == {}
+
+
+@pytest.mark.slow
+def test_a_short_soak_passes_through_every_port():
+    report = soak.soak(seeds=1, ticks=200_000, workers=Workers(count=1), config=SMALL)
+    assert report.passed
+    ran = {run["port"]: run["ticks"] for run in report.data["runs"] if run["threshold_units"]}
+    assert ran == {"axi4-lite": 1000, "wishbone": 1000, "serial": 1000}
 
 
 def test_a_short_soak_passes_unless_the_model_is_upset(monkeypatch):
-    short = {"seeds": 4, "ticks": 200_000, "workers": Workers(count=1), "config": SMALL}
+    short = {
+        "seeds": 4,
+        "ticks": 20_000,
+        "workers": Workers(count=1),
+        "config": SMALL,
+        "ports": (),
+    }
     report = soak.soak(**short)
     assert report.passed
-    assert sum(run["ticks"] for run in report.data["runs"]) == 200_000
+    assert sum(run["ticks"] for run in report.data["runs"]) == 20_000
 
     class Upset(Engine):
         def set_periods(self, oscillators, periods):

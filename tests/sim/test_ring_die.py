@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from quasichip.model.die import Die, stage_delays
-from quasichip.model.errors import InputError
 from quasichip.sim.ring_die import RingDie
+from quasichip.support.errors import InputError
 
 
 def test_a_ring_die_gets_back_its_own_stage_delays():
@@ -21,7 +21,7 @@ def test_any_die_keeps_its_periods_and_phases():
     np.testing.assert_allclose([rings.periods, rings.starts], [die.periods / 1e9, die.phases / 1e9])
     again = rings.again(1)
     assert (again.starts != rings.starts).all()
-    assert again.delays is rings.delays
+    np.testing.assert_array_equal(again.delays, rings.delays)
 
 
 def test_no_ring_is_too_fast_for_the_synchronisers_and_missing_ones_are_dead():

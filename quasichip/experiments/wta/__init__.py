@@ -1,0 +1,1 @@
+"""The paper's winner-take-all: its network, runners, result and plot."""

@@ -1,0 +1,50 @@
+/* Shows each pattern to the winner-take-all, and reports how often each pattern unit won. */
+#include "network.h"  /* the image */
+#include "patterns.h" /* INPUTS, RIVALS, PATTERNS, PATTERN_TIME and the patterns' bits */
+#include "quasichip.h"
+
+#define REPORT (*(volatile uint32_t *)0x10000000)
+
+/* The CPU starts here, with its stack pointer set. It halts at `ebreak`. */
+__asm__(".section .start, \"ax\"\n"
+        "call main\n"
+        "ebreak\n"
+        ".text");
+
+static void sleep_until_attention(void *context)
+{
+    (void)context;
+    __asm__ volatile(".insn r CUSTOM_0, 4, 4, zero, zero, zero"); /* PicoRV32's waitirq */
+}
+
+static struct quasichip chip = QUASICHIP_AT(0x40000000);
+static uint32_t wins[RIVALS];
+
+static enum quasichip_result show_patterns(void)
+{
+    enum quasichip_result result = quasichip_load(&chip, network, NETWORK_WORDS);
+    uint64_t until = 0;
+
+    for (uint32_t pattern = 0; pattern < PATTERNS && result == QUASICHIP_OK; pattern++) {
+        /* The input units come first in the network, and the pattern units next. */
+        for (uint32_t unit = 0; unit < INPUTS; unit++)
+            quasichip_set_counter(&chip, unit, patterns[pattern][unit / 32] >> unit % 32 & 1);
+        until += PATTERN_TIME;
+        result = quasichip_run(&chip, QUASICHIP_ALL_TICKS, until);
+        for (uint32_t rival = 0; rival < RIVALS; rival++) {
+            uint32_t total = quasichip_count(&chip, INPUTS + rival, 1);
+
+            REPORT = total - wins[rival];
+            wins[rival] = total;
+        }
+        REPORT = quasichip_signature(&chip);
+    }
+    return result;
+}
+
+int main(void)
+{
+    chip.idle = sleep_until_attention;
+    REPORT = show_patterns();
+    return 0;
+}

@@ -1,0 +1,1 @@
+"""Users' problems: pairwise models, graphs, their readers and their exact answers."""

@@ -1,0 +1,1 @@
+"""Compilers, sampling and annealing."""

@@ -1,0 +1,121 @@
+"""Max-cut: annealing a graph's Ising model, told in cuts."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quasichip.model.die import Die
+from quasichip.problems.convert import as_graph
+from quasichip.problems.graph import Graph
+from quasichip.rtl.config import Config
+from quasichip.sim.backends import Target
+from quasichip.sim.ring_die import RingDie
+from quasichip.solvers.annealing import runner
+from quasichip.solvers.annealing.counter_anneal import Anneal
+from quasichip.solvers.annealing.result import (
+    CLOCK_HZ,
+    Annealed,
+    Restart,
+    json_counts,
+    json_labels,
+    plain,
+)
+from quasichip.solvers.units import THRESHOLD, choose_unit
+from quasichip.support.checks import whole
+from quasichip.support.output import PathLike
+from quasichip.support.results import save_json
+from quasichip.support.sweep import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class MaxCut:
+    """The best cut found, and the anneals that ran. `labels` names the nodes of `assignment`.
+
+    `hurried` says that the time limit shortened an anneal or left one out, so that the same
+    arguments may give another result.
+    """
+
+    assignment: NDArray[np.int8]
+    cut: float
+    anneals: Sequence[Anneal]
+    hurried: bool
+    labels: Sequence[Hashable] = ()
+    unit: str = THRESHOLD
+
+    @property
+    def chip_seconds(self) -> float:
+        """The cycles that a chip counted, at the default board's clock. It is 0 on the model."""
+        return sum(run.cycles for run in self.anneals) / CLOCK_HZ
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON: `assignment` has each node's side, and `cut` the weight between the sides."""
+        entries = {
+            "cut": plain(self.cut),
+            "assignment": self.assignment.tolist(),
+            "labels": json_labels(self.labels),
+            "hurried": self.hurried,
+            "unit": self.unit,
+            "restarts": [{"cut": plain(run.cut)} | json_counts(run) for run in self.anneals],
+        }
+        save_json(path, entries)
+
+
+def default_effort(graph: Graph, unit: str | None = None) -> tuple[int, int]:
+    """The restarts and periods that `solve_maxcut` takes by default."""
+    _, free = runner.free_part(as_graph(graph).ising(), None)
+    return runner.default_effort(free, choose_unit(unit, None))
+
+
+def solve_maxcut(
+    graph: Any,
+    *,
+    seed: int = 0,
+    restarts: int | Sequence[Die] | None = None,
+    periods: int | None = None,
+    time_limit: float | None = None,
+    unit: str | None = None,
+    backend: str | Target = "model",
+    config: Config | None = None,
+    rings: RingDie | None = None,
+    workers: Workers | int | None = None,
+    label: str | None = None,
+) -> MaxCut:
+    """Anneal for `periods` sweeps on each of `restarts` dies, given or drawn from `seed`.
+
+    The other arguments are those of `anneal`. For a schedule of your own, give it `graph.ising()`.
+    """
+    graph = as_graph(graph)
+    result = runner.anneal(
+        graph.ising(),
+        sweeps=None if periods is None else whole("periods", periods, 1, runner.MAX_SWEEPS),
+        restarts=restarts,
+        seed=seed,
+        time_limit=time_limit,
+        unit=unit,
+        backend=backend,
+        config=config,
+        rings=rings,
+        workers=workers,
+        label=label,
+    )
+    return as_cuts(graph, result)
+
+
+def as_cuts(graph: Graph, result: Annealed) -> MaxCut:
+    """The result of annealing `graph.ising()`, in the graph's terms."""
+    total = graph.weights.sum()
+
+    def convert(run: Restart) -> Anneal:
+        sweeps, temperatures, energies = run.trace[:, 0], run.trace[:, 1], run.trace[:, 2:]
+        with np.errstate(divide="ignore"):
+            trace = np.column_stack([sweeps, 1 / temperatures, (total - energies) / 2])
+        cut = float(graph.cuts(run.state))
+        return Anneal(run.state, cut, trace, run.ticks, run.cycles, run.signature, run.hurried)
+
+    anneals = [convert(run) for run in result.restarts]
+    best = max(anneals, key=lambda run: run.cut)
+    ran = [run for run in anneals if run.ticks]
+    return MaxCut(best.assignment, best.cut, ran, result.hurried, graph.labels, result.unit)

@@ -1,0 +1,1 @@
+"""Sampling a pairwise model: the runner, its diagnostics, result and plot."""

@@ -1,0 +1,1 @@
+"""What knows nothing of chips: errors, checks, files, progress, plots, tools and sweeps."""

@@ -1,0 +1,36 @@
+"""The look that every plot shares, drawn without pyplot's global state or a display."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from quasichip.support.output import PathLike, atomic_write
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, YELLOW = COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#E69F00",
+)
+GREY = "#666666"
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, panel: tuple[float, float] = (4.4, 3.8)
+) -> tuple[Figure, list[Any]]:
+    """A figure and its axes, row by row. `panel` is the size of one, in inches."""
+    figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), dpi=120, layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for ax in axes:
+        ax.set_prop_cycle(color=COLOURS)
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write a PNG atomically."""
+    with atomic_write(path) as file:
+        figure.savefig(file, format="png")

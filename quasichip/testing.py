@@ -1,0 +1,59 @@
+"""Test your own design, with the chip in it, against the model. See docs/integration.md.
+
+In pytest, import the fixture `chip` or `simulator`, and call `simulate`. In a cocotb test, make a
+link to your top level's bus, `power_up`, and `drive` a `Scoreboard`.
+"""
+
+import os
+import shutil
+from collections.abc import Iterator
+
+import pytest
+
+from quasichip.model.backend import Backend
+from quasichip.rtl.config import Config
+from quasichip.sim.backends import open_backend
+from quasichip.sim.launcher import simulate
+from quasichip.sim.simulators import SIMULATORS
+from quasichip.tb.buses.links import Axi4LiteLink, NativeLink, WishboneLink, power_up
+from quasichip.tb.networks import random_network, random_threshold_network
+from quasichip.tb.scoreboard import Scoreboard
+
+__all__ = [
+    "Axi4LiteLink",
+    "NativeLink",
+    "Scoreboard",
+    "WishboneLink",
+    "chip",
+    "power_up",
+    "random_network",
+    "random_threshold_network",
+    "simulate",
+    "simulator",
+]
+
+
+@pytest.fixture(params=SIMULATORS)
+def simulator(request: pytest.FixtureRequest) -> str:
+    """The name of each simulator. Without Icarus its test is skipped, or fails if `CI` is set."""
+    return _installed(request.param)
+
+
+@pytest.fixture(params=SIMULATORS)
+def chip(request: pytest.FixtureRequest) -> Iterator[Backend]:
+    """A chip on each simulator. It is `Config.for_units(16)`, or your fixture `chip_config`."""
+    try:
+        config = request.getfixturevalue("chip_config")
+    except pytest.FixtureLookupError as error:
+        if error.argname != "chip_config":
+            raise
+        config = Config.for_units(16)
+    with open_backend(_installed(request.param), config=config) as backend:
+        yield backend
+
+
+def _installed(name: str) -> str:
+    if name == "icarus" and shutil.which("iverilog") is None:
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop("iverilog is not installed (Debian or Ubuntu: sudo apt-get install iverilog)")
+    return name

@@ -1,0 +1,46 @@
+"""A board that was flashed with release 0.1.0 works with today's host.
+
+released_board.v.gz is that release's `SerialChip(Chip(SMALL), mhz=4)`. Never generate it again.
+"""
+
+import gzip
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from helpers.lines import SimulatedLink
+from quasichip.host.driver import Driver
+from quasichip.rtl.config import SMALL
+from quasichip.sim.backends.virtual_board import VirtualBoard
+from quasichip.sim.design import Design
+from quasichip.support.errors import InputError
+from quasichip.tb.networks import random_network, random_threshold_network
+from quasichip.tb.scoreboard import Scoreboard
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def chip():
+    verilog = gzip.decompress(Path(__file__).with_name("released_board.v.gz").read_bytes())
+    design = Design("quasichip_serial", {"quasichip_serial.v": verilog.decode()})
+    return Driver(SimulatedLink(VirtualBoard(design, mhz=4)))
+
+
+def test_it_is_known_for_what_it_is(chip):
+    assert not chip.link.batches
+    assert chip.config == replace(SMALL, threshold_units=False)
+    with pytest.raises(InputError, match="this chip has none"):
+        chip.load(random_threshold_network(0))
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_it_runs_and_samples_as_the_model_does(chip, seed):
+    both = Scoreboard(chip, random_network(seed))
+    both.run(ticks=100)
+    both.rewrite(np.random.default_rng(seed))
+    assert len(both.sample(ticks=[100, 101, 150, 5000])) == 4
+    both.run(ticks=100, capture=False)
+    assert chip.link.retries == 0
