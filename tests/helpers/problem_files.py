@@ -9,8 +9,12 @@ import scipy.io
 from quasichip.problems.readers import read_model
 
 
+def as_bytes(data):
+    return data.encode() if isinstance(data, str) else data
+
+
 def read(path, data, reader=read_model, **options):
-    path.write_bytes(data.encode() if isinstance(data, str) else data)
+    path.write_bytes(as_bytes(data))
     return reader(path, **options)
 
 
@@ -23,8 +27,7 @@ def energies(model):
 
 
 def npz(save=np.savez, **arrays):
-    save(file := io.BytesIO(), **arrays)
-    return file.getvalue()
+    return saved(save, **arrays)
 
 
 def mat(compress=False, **arrays):

@@ -28,8 +28,8 @@ PAIR = "MARKOV\n2\n2 2\n1\n2 0 1\n4\n4 1 1 4\n"
 ONE_STATE = "MARKOV\n3\n2 1 2\n2\n2 0 1\n2 0 2\n2\n1 3\n4\n4 1 1 4\n"
 
 
-def lines(pattern, labels=range(4), edges=EDGES):
-    rows = (pattern.format(labels[i], labels[j], w, k=k) for k, (i, j, w) in enumerate(edges))
+def lines(pattern, labels=range(4)):
+    rows = (pattern.format(labels[i], labels[j], w, k=k) for k, (i, j, w) in enumerate(EDGES))
     return "".join(f"{row}\n" for row in rows)
 
 
@@ -106,7 +106,3 @@ GRAPHS = {
     "mat": (mat(A=J), FROM_0),
     "mat, sparse": (mat(compress=True, A=sparse.csc_array(J)), FROM_0),
 }
-
-
-def as_bytes(data):
-    return data.encode() if isinstance(data, str) else data

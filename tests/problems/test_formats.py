@@ -14,7 +14,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers.problem_files import npz, read, saved
+from helpers.problem_files import as_bytes, npz, read, saved
 from helpers.problem_samples import (
     BIQMAC,
     DIMACS,
@@ -29,7 +29,6 @@ from helpers.problem_samples import (
     H,
     J,
     Q,
-    as_bytes,
     by_networkx,
     lines,
     safetensors,

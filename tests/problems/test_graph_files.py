@@ -5,8 +5,8 @@ import gzip
 import numpy as np
 import pytest
 
-from helpers.problem_files import energies, named_edges, read, states
-from helpers.problem_samples import DIMACS, EDGES, GRAPHS, MTX, as_bytes
+from helpers.problem_files import as_bytes, energies, named_edges, read, states
+from helpers.problem_samples import DIMACS, EDGES, GRAPHS, MTX
 from helpers.saving import SAVED_AS
 from quasichip.problems.readers import read_graph
 from quasichip.support.errors import QuasichipWarning

@@ -29,11 +29,6 @@ UAI = "MARKOV\n3\n2 2 2\n4\n1 0\n2 2 0\n2 1 2\n0\n\n2\n.5 1.5\n4\n1 2 3 5\n4\n7 
 MAR = "MAR\n2 2 0.25 0.75 2 1 0\n"
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "model"
-
-
 def rbm(**changes):
     return {"vishid": W, "visbiases": A, "hidbiases": B} | changes
 
